@@ -7,37 +7,55 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-# Bounds checks and AddressSanitizer: see docs/architecture.md.
+# Bounds checks and AddressSanitizer: see docs/contributing.md.
 CHECKED = os.environ.get("SKLEARN_LOGCONCAVE_CHECKED") == "1"
+PACKAGE = Path("sklearn_logconcave")
+HEADERS = sorted(PACKAGE.rglob("*.h"))
+# Cython's memoryview code is compiled once, into this module, and not into each extension.
+SHARED_UTILITY = "sklearn_logconcave._cyutility"
 
-if CHECKED:
-    flags = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
-elif sys.platform == "win32":
-    flags = []
-else:
-    flags = ["-O3", "-g0", "-fno-math-errno", "-Wno-uninitialized"]
 
-extensions = [
-    Extension(
-        ".".join(source.with_suffix("").parts),
+def compiler_flags(optimisation: str) -> list[str]:
+    if sys.platform == "win32":
+        return []
+    # A fused multiply-add would spoil the geometry's tests for an exact zero.
+    flags = ["-ffp-contract=off", "-fno-math-errno", "-Wno-uninitialized"]
+    if CHECKED:
+        return [*flags, "-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
+    return [*flags, optimisation, "-g0"]
+
+
+def extension(name: str, source: Path, optimisation: str) -> Extension:
+    return Extension(
+        name,
         [source.as_posix()],
-        extra_compile_args=flags,
+        include_dirs=sorted({header.parent.as_posix() for header in HEADERS}),
+        depends=[header.as_posix() for header in HEADERS],
+        extra_compile_args=compiler_flags(optimisation),
         extra_link_args=["-fsanitize=address"] if CHECKED else [],
     )
-    for source in sorted(Path("sklearn_logconcave").rglob("*.pyx"))
-]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/checked" if CHECKED else "build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-        },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    kernels = [
+        extension(".".join(source.with_suffix("").parts), source, "-O3")
+        for source in sorted(PACKAGE.rglob("*.pyx"))
+    ]
+    setup(
+        ext_modules=cythonize(
+            [extension(SHARED_UTILITY, PACKAGE / "_cyutility.c", "-O1"), *kernels],
+            build_dir="build/checked" if CHECKED else "build/cython",
+            shared_utility_qualified_name=SHARED_UTILITY,
+            nthreads=os.cpu_count(),
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": CHECKED,
+                "initializedcheck": CHECKED,
+                "wraparound": False,
+                "cdivision": True,
+                "auto_pickle": False,
+                "binding": False,
+            },
+        ),
+        options={"build_ext": {"parallel": os.cpu_count()}},
+    )

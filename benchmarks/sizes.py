@@ -8,8 +8,8 @@ import time
 import numpy as np
 from common import print_row, print_table
 
-from sklearn_logconcave._multivariate.problem import prepare
-from sklearn_logconcave._multivariate.tent import pitch
+from sklearn_logconcave._multivariate.solvers.problem import prepare
+from sklearn_logconcave._multivariate.solvers.tent import pitch
 
 SIZES = {2: 100_000, 3: 30_000, 4: 10_000, 5: 1000, 6: 300, 7: 100, 8: 100, 10: 30, 12: 30, 20: 26}
 

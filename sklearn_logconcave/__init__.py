@@ -10,9 +10,9 @@ from ._inference.bootstrap import bootstrap
 from ._inference.log_concavity import log_concavity_test
 from ._inference.results import BootstrapResult, LogConcavityResult, TwoSampleResult
 from ._inference.two_sample import two_sample_test
-from ._multivariate.base import MultivariateDistribution
+from ._multivariate.distributions.base import MultivariateDistribution
 from ._plot.display import DensityDisplay
-from ._univariate.base import UnivariateDistribution
+from ._univariate.distributions.base import UnivariateDistribution
 
 __version__ = "0.1.0"
 

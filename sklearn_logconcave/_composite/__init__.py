@@ -1,1 +1,1 @@
-"""Distributions built from other distributions: copulas and mixtures."""
+"""Distributions made of others, and what fits them."""

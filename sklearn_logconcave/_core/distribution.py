@@ -15,7 +15,11 @@ from .saving import Saved
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Distribution(Saved, ABC):
-    """An immutable distribution. Its fields are its whole state; the rest is cached on demand."""
+    """An immutable distribution. Its fields are its whole state; the rest is cached on demand.
+
+    The abstract methods here are the protocol that estimators, mixtures and plots rely on. They
+    treat one feature like several: rows are (n, n_features), and moments are arrays.
+    """
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -26,6 +30,35 @@ class Distribution(Saved, ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"
+
+    @property
+    @abstractmethod
+    def n_features(self) -> int:
+        """The number of features."""
+
+    @abstractmethod
+    def _logpdf(self, x: Floats, /) -> Floats:
+        """The log-density of checked points, shaped like draws."""
+
+    @abstractmethod
+    def _score_rows(self, X: Floats) -> Floats:
+        """The log-density of checked rows."""
+
+    @abstractmethod
+    def _mean_and_covariance(self) -> tuple[Floats, Floats]:
+        """Of shapes (n_features,) and (n_features, n_features)."""
+
+    @abstractmethod
+    def _marginal(self, feature: int) -> "Distribution":
+        """The distribution of one feature."""
+
+    @abstractmethod
+    def mean(self) -> Any:
+        """The mean."""
+
+    @abstractmethod
+    def mode(self) -> Any:
+        """A point of highest density."""
 
     @abstractmethod
     def logpdf(self, x: ArrayLike) -> Any:

@@ -8,8 +8,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
+from .._core.data import Data
 from .._core.saving import FORMAT_VERSION, check_version, from_plain, to_plain
-from .validation import Data, check_rows, check_weights, feature_labels, select_data
+from .validation import check_rows, check_weights, feature_labels, select_data
 
 
 class Estimator(BaseEstimator):

@@ -14,9 +14,10 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._core.arrays import Floats
 from .._core.checks import as_finite
+from .._core.data import Data
 from .components import GroupEstimator, log_joint
 from .density_base import DensityEstimator
-from .validation import Data, check_rows, check_weights, feature_labels, select_data
+from .validation import check_rows, check_weights, feature_labels, select_data
 
 
 class LogConcaveClassifier(ClassifierMixin, GroupEstimator):

@@ -1,16 +1,15 @@
 """The estimator for any number of features."""
 
-from typing import Any
-
 import numpy as np
 
-from .._composite.copula import GaussianCopula, score_columns, shrunk_correlation
+from .._composite.distributions.copula import GaussianCopula, score_columns, shrunk_correlation
 from .._core.arrays import weighted_sum
 from .._core.checks import as_number
+from .._core.data import Data
+from .._core.distribution import Distribution
 from .._core.sample_size import rule_bandwidth
 from .density import LogConcaveDensity
 from .density_base import DensityEstimator
-from .validation import Data
 
 
 class LogConcaveCopulaDensity(DensityEstimator):
@@ -84,7 +83,7 @@ class LogConcaveCopulaDensity(DensityEstimator):
         self.max_iter = max_iter
         self.warm_start = warm_start
 
-    def _fit_margins(self, data: Data, start: Any) -> list[LogConcaveDensity]:
+    def _fit_margins(self, data: Data, start: Distribution | None) -> list[LogConcaveDensity]:
         width = data.X.shape[1]
         bandwidth = self.bandwidth
         if bandwidth != "auto":
@@ -100,7 +99,7 @@ class LogConcaveCopulaDensity(DensityEstimator):
             for j in range(width)
         ]
 
-    def _estimate(self, data: Data, start: Any) -> None:
+    def _estimate(self, data: Data, start: Distribution | None) -> None:
         shrinkage = self.shrinkage
         if not (
             shrinkage == "auto" if isinstance(shrinkage, str) else 0 <= as_number(shrinkage) <= 1

@@ -9,14 +9,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
 from .._core.checks import as_finite, as_ordered, check_count, check_option
+from .._core.data import Data
+from .._core.distribution import Distribution
 from .._core.sample_size import rule_bandwidth
-from .._univariate.active_set import active_set
-from .._univariate.icma import icma
+from .._univariate.distributions.base import UnivariateDistribution
+from .._univariate.distributions.piecewise import PiecewiseLogLinear
+from .._univariate.distributions.smoothed import SmoothedUnivariate, restoring_bandwidth
+from .._univariate.distributions.tails import add_tails
 from .._univariate.sample import bin_sample, merge_ties
-from .._univariate.smoothed import SmoothedUnivariate, restoring_bandwidth
-from .._univariate.tails import add_tails
+from .._univariate.solvers.active_set import active_set
+from .._univariate.solvers.icma import icma
 from .density_base import DensityEstimator
-from .validation import Data
 
 _SOLVERS = {"active_set": active_set, "icma": icma}
 
@@ -86,6 +89,8 @@ class LogConcaveDensity(DensityEstimator):
     """
 
     _takes_vectors = True
+    mle_: PiecewiseLogLinear
+    distribution_: UnivariateDistribution
 
     def __init__(
         self,
@@ -118,7 +123,7 @@ class LogConcaveDensity(DensityEstimator):
             )
         return grid
 
-    def _estimate(self, data: Data, start: Any) -> None:
+    def _estimate(self, data: Data, start: Distribution | None) -> None:
         check_option(self.solver, "solver", tuple(_SOLVERS))
         if data.X.shape[1] != 1:
             raise ValueError(
@@ -128,7 +133,8 @@ class LogConcaveDensity(DensityEstimator):
         sample = merge_ties(data.X[:, 0], data.weights)
         if self.grid is not None:
             sample = bin_sample(sample, self._checked_grid())
-        solution = _SOLVERS[self.solver](sample, start, self.tol, self.max_iter)
+        guess = start if isinstance(start, PiecewiseLogLinear) else None
+        solution = _SOLVERS[self.solver](sample, guess, self.tol, self.max_iter)
         mle, self.log_likelihood_, self.n_iter_, self.converged_ = solution
         self._sample, self.mle_, self.knots_ = sample, mle, mle.knots
         if self.bandwidth == "auto":

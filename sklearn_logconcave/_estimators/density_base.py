@@ -4,7 +4,6 @@ import warnings
 from abc import ABC, abstractmethod
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.exceptions import ConvergenceWarning
@@ -12,20 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
 from .._core.checks import as_number, check_count, check_number, check_option
+from .._core.data import Data
+from .._core.distribution import Distribution
 from .._core.random import RandomStateLike
-from .._univariate.base import UnivariateDistribution
 from .base import Estimator
 from .summary import summarise
-from .validation import Data, check_spread, check_weights
+from .validation import check_spread, check_weights
 
 Self = TypeVar("Self", bound="DensityEstimator")
-
-
-def log_density(distribution: Any, X: Floats) -> Floats:
-    """For checked rows, whether the distribution has one feature or several."""
-    if isinstance(distribution, UnivariateDistribution):
-        return distribution._logpdf(np.ascontiguousarray(X[:, 0]))
-    return distribution._logpdf(X)
 
 
 def total_score(scores: Floats, sample_weight: ArrayLike | None) -> tuple[float, float]:
@@ -43,8 +36,8 @@ class DensityEstimator(DensityMixin, Estimator, ABC):
     tol: float
     max_iter: Any
     warm_start: bool
-    mle_: Any
-    distribution_: Any
+    mle_: Distribution
+    distribution_: Distribution
     log_likelihood_: float
     n_iter_: int
     converged_: bool
@@ -71,10 +64,16 @@ class DensityEstimator(DensityMixin, Estimator, ABC):
         return 2
 
     @abstractmethod
-    def _estimate(self, data: Data, start: Any) -> None:
+    def _estimate(self, data: Data, start: Distribution | None) -> None:
         """Set the fitted attributes. `start` is an earlier `mle_` of as many features, or None."""
 
-    def _fit_data(self: Self, data: Data, start: Any = None) -> Self:
+    def _fitted_copy(self: Self, data: Data, start: Distribution | None = None) -> Self:
+        """As ``clone(self)._fit_data`` for an unfitted estimator, at a small part of the cost."""
+        copy = object.__new__(type(self))
+        copy.__dict__.update(vars(self))
+        return copy._fit_data(data, start)
+
+    def _fit_data(self: Self, data: Data, start: Distribution | None = None) -> Self:
         """Fit rows that are already checked, and do not warn."""
         self._check_parameters()
         check_spread(data)
@@ -127,7 +126,7 @@ class DensityEstimator(DensityMixin, Estimator, ABC):
         ndarray of shape (n_samples,)
         """
         rows = self._query_rows(X)
-        return log_density(self.distribution_, rows)
+        return self.distribution_._score_rows(rows)
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None

@@ -10,16 +10,17 @@ from sklearn.base import DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._composite.mixture import mix
+from .._composite.distributions.mixture import mix
+from .._composite.solvers.em import EM, Run
+from .._composite.solvers.starts import INITIALISATIONS, first_responsibilities
 from .._core.arrays import Floats, merge_rows
 from .._core.checks import as_number, check_count, check_number, check_option, check_verbose
+from .._core.data import Data
 from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, Seeds, as_generator, draw_seeds
 from .components import DefaultDensity, GroupEstimator, log_joint
-from .density_base import DensityEstimator, log_density, total_score
-from .em import EM, Run
-from .initialisation import INITIALISATIONS, first_responsibilities
-from .validation import Data, check_spread
+from .density_base import DensityEstimator, total_score
+from .validation import check_spread
 
 
 class LogConcaveMixture(DensityMixin, GroupEstimator):
@@ -177,10 +178,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         densities = [estimator.distribution_ for estimator in self.estimators_]
         self.mle_ = mix(run.weights, [estimator.mle_ for estimator in self.estimators_])
         self.distribution_ = mix(run.weights, densities)
-        self.means_ = np.array([np.atleast_1d(density.mean()) for density in densities])
-        self.covariances_ = np.array(
-            [[[d.var()]] if self.n_features_in_ == 1 else d.cov() for d in densities]
-        )
+        moments = [density._mean_and_covariance() for density in densities]
+        self.means_, self.covariances_ = map(np.array, zip(*moments))
         self.lower_bounds_, self.lower_bound_ = run.lower_bounds, run.lower_bounds[-1]
         self.n_iter_ = len(run.lower_bounds)
         self.converged_ = run.converged and all(e.converged_ for e in self.estimators_)
@@ -202,7 +201,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             )
 
     def _log_joint(self, rows: Floats) -> Floats:
-        densities = [log_density(estimator.distribution_, rows) for estimator in self.estimators_]
+        densities = [estimator.distribution_._score_rows(rows) for estimator in self.estimators_]
         return log_joint(densities, self.weights_)
 
     def fit_predict(
@@ -222,7 +221,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     def score_samples(self, X: ArrayLike) -> Floats:
         """The log-density of each row, shape (n_samples,)."""
         rows = self._query_rows(X)
-        return log_density(self.distribution_, rows)
+        return self.distribution_._score_rows(rows)
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None

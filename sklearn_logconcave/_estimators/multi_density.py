@@ -1,22 +1,22 @@
 """The exact estimator for a few features."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from .._core.checks import check_option, check_verbose
+from .._core.data import Data
+from .._core.distribution import Distribution
 from .._core.sample_size import rule_bandwidth, tail_mass
-from .._multivariate.hull import DegenerateGeometryError
-from .._multivariate.mle import TentDistribution
-from .._multivariate.problem import Problem, prepare
-from .._multivariate.smoothed import restore_covariance, smooth_isotropically
-from .._multivariate.solve import SOLVERS, Solution, match_mean, solve
-from .._multivariate.tailed import add_tails
-from .._multivariate.tent import Tent
+from .._multivariate.distributions.mle import TentDistribution
+from .._multivariate.distributions.smoothed import restore_covariance, smooth_isotropically
+from .._multivariate.distributions.tailed import add_tails
+from .._multivariate.geometry.data_hull import DegenerateGeometryError
+from .._multivariate.solvers.problem import Problem, prepare
+from .._multivariate.solvers.solve import SOLVERS, Solution, match_mean, solve
+from .._multivariate.solvers.tent import Tent
 from .density import LogConcaveDensity
 from .density_base import DensityEstimator
-from .validation import Data
 
 _MERGE_RADII = (0.0, 1e-7, 1e-5, 1e-4)  # in standard deviations
 _UNIVARIATE_ONLY = ("knots_", "bandwidth_", "_sample")
@@ -117,7 +117,7 @@ class MultiLogConcaveDensity(DensityEstimator):
     def _rows_needed(self, n_features: int) -> int:
         return n_features + 1
 
-    def _estimate(self, data: Data, start: Any) -> None:
+    def _estimate(self, data: Data, start: Distribution | None) -> None:
         check_option(self.solver, "solver", tuple(SOLVERS))
         check_verbose(self.verbose)
         if data.X.shape[1] == 1:
@@ -130,19 +130,21 @@ class MultiLogConcaveDensity(DensityEstimator):
         problem = tent.problem
         self.n_iter_, self.converged_ = solution.n_iter, solution.converged
         self.log_likelihood_ = tent.log_likelihood + problem.log_jacobian
-        self.mle_ = TentDistribution.from_tent(tent)
-        self.distribution_ = self._density_in_use(problem, data.size)
+        self.mle_ = mle = tent.as_distribution()
+        self.distribution_ = self._density_in_use(mle, problem, data.size)
         self.smoothing_covariance_ = getattr(
             self.distribution_, "smoothing_covariance", np.zeros_like(problem.covariance)
         )
 
-    def _solve_robustly(self, data: Data, start: Any) -> Solution:
+    def _solve_robustly(self, data: Data, start: Distribution | None) -> Solution:
         """Points that are almost twins can defeat the triangulation; then merge them."""
         report = self._report if self.verbose else None
         for radius in _MERGE_RADII:
             with suppress(DegenerateGeometryError):
                 problem = prepare(data.X, data.row_weights, data.names, radius)
-                guess = None if start is None else start._continued(problem.rows)
+                guess = (
+                    start._continued(problem.rows) if isinstance(start, TentDistribution) else None
+                )
                 return solve(
                     problem,
                     self.solver,
@@ -154,7 +156,7 @@ class MultiLogConcaveDensity(DensityEstimator):
                 )
         raise DegenerateGeometryError
 
-    def _estimate_univariate(self, data: Data, start: Any) -> None:
+    def _estimate_univariate(self, data: Data, start: Distribution | None) -> None:
         fit = LogConcaveDensity(
             bandwidth=self.bandwidth,
             extend_tails=self.extend_tails,
@@ -163,17 +165,15 @@ class MultiLogConcaveDensity(DensityEstimator):
         self.__dict__.update({name: getattr(fit, name) for name in _FITTED})
         self.smoothing_covariance_ = np.array([[fit.bandwidth_**2]])
 
-    def _density_in_use(self, problem: Problem, size: float) -> Any:
+    def _density_in_use(self, mle: TentDistribution, problem: Problem, size: float) -> Distribution:
         if self.bandwidth == "auto":
-            return restore_covariance(self.mle_, problem, size)
+            return restore_covariance(mle, problem.covariance, size)
         if self.bandwidth != 0:
             bandwidth = rule_bandwidth(self.bandwidth, size, self.n_features_in_)
-            return smooth_isotropically(self.mle_, bandwidth)
+            return smooth_isotropically(mle, bandwidth)
         if self.extend_tails:
-            return add_tails(
-                self.mle_, tail_mass(problem.weights[problem.hull.vertices], size).sum()
-            )
-        return self.mle_
+            return add_tails(mle, tail_mass(problem.weights[problem.hull.vertices], size).sum())
+        return mle
 
     def _report(self, n_iter: int, best: Tent) -> None:
         if self.verbose > 1 or n_iter == 1 or n_iter % (100 if self.solver == "shor" else 10) == 0:

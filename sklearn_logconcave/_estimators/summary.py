@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._composite.copula import GaussianCopula
-from .._multivariate.mle import TentDistribution
-from .._multivariate.smoothed import SmoothedTent
-from .._univariate.smoothed import SmoothedUnivariate
+from .._composite.distributions.copula import GaussianCopula
+from .._multivariate.distributions.mle import TentDistribution
+from .._multivariate.distributions.smoothed import SmoothedTent
+from .._univariate.distributions.smoothed import SmoothedUnivariate
 
 
 def _numbers(values: Any) -> str:

@@ -1,6 +1,6 @@
 """From whatever the caller passed to clean float64 rows and weights."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -8,26 +8,8 @@ from sklearn.utils.validation import validate_data
 
 from .._core.arrays import Floats
 from .._core.checks import LARGEST, as_finite, as_floats
+from .._core.data import Data
 from .._core.sample_size import effective_size
-
-
-class Data(NamedTuple):
-    """Rows to fit. They may be the caller's own array, and are never written to."""
-
-    X: Floats
-    weights: Floats | None  # all positive; None if equal
-    size: float  # the sample size that the weights stand for
-    names: list[str]  # of the features, for messages
-    provisional: bool = False  # a later step of EM will refine the fit
-
-    @property
-    def row_weights(self) -> Floats:
-        return np.ones(len(self.X)) if self.weights is None else self.weights
-
-    @property
-    def shares(self) -> Floats:
-        relative = self.row_weights / self.row_weights.max()
-        return relative / relative.sum()
 
 
 def as_rows(X: Any, allow_vector: bool) -> Floats:

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The largest difference between two fitted CDFs, and the permutation loop around it.
 
 The difference is extreme where the densities cross or a support ends (Duembgen and Rufibach,
@@ -9,8 +8,8 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint64_t
 
-from .._univariate._active_set cimport ActiveSet
-from .._univariate._convolution cimport Curve, smoothed_cdf_at, smoothed_logpdf_at
+from .._univariate.solvers._active_set cimport ActiveSet
+from .._univariate.distributions._convolution cimport Curve, smoothed_cdf_at, smoothed_logpdf_at
 from .._univariate._segments cimport Integrals, integrals, interpolate, segment_mass
 
 import numpy as np

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
 from .._core.checks import check_count, check_option, check_verbose
+from .._core.data import Data
 from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, as_generator, draw_seeds
 from .._estimators.multi_density import MultiLogConcaveDensity
-from .._estimators.validation import Data, as_rows, select_data
-from .._multivariate._cubature import MAX_FEATURES
-from .._multivariate.curved import concavity_deficits
-from .._multivariate.frame import change_frame, invert_frame
-from .._multivariate.problem import prepare
+from .._estimators.validation import as_rows, select_data
+from .._multivariate.geometry.frame import change_frame, invert_frame
+from .._multivariate.solvers.problem import prepare
 from .balls import ball_statistics, first_half_signs, permuted_ball_statistics
+from .multiscale._cubature import MAX_FEATURES
+from .multiscale.curved import concavity_deficits
 from .refits import Refit, failed, run_refits
 from .results import LogConcavityResult, monte_carlo_pvalue
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
-from .._multivariate.mle import TentDistribution
+from .._multivariate.distributions.mle import TentDistribution
 
 _RESOLUTION = 150
 _DEPTH_SHOWN = 12

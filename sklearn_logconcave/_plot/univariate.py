@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
-from .._univariate.base import UnivariateDistribution
+from .._univariate.distributions.base import UnivariateDistribution
 from .._univariate.sample import merge_ties
 
 

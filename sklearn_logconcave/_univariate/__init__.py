@@ -1,1 +1,1 @@
-"""One-dimensional solvers and distributions."""
+"""One feature: samples, the distributions on the line, and what fits them."""

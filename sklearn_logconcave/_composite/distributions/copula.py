@@ -1,0 +1,158 @@
+"""Margins joined by a Gaussian copula."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtr, ndtri, ndtri_exp
+
+from ..._core.arrays import Floats, weighted_covariance, weighted_sum
+from ..._multivariate.distributions.base import MultivariateDistribution
+from ..._multivariate.geometry.frame import change_frame
+from ..._univariate.distributions.base import NEARLY_UNDERFLOWING, UnivariateDistribution
+
+_MIN_SHRINKAGE = 1e-8
+_HERMITE_TERMS = 60
+_MAX_SWEEPS = 1000
+
+
+def normal_scores(margin: UnivariateDistribution, x: Floats, edge: float) -> Floats:
+    """The standard normal quantiles of ``margin.cdf(x)``, accurate in both tails.
+
+    At the very ends of a bounded margin they would be infinite; there the probability is `edge`.
+    That changes the density on a null set alone, and gives every training row a finite score.
+    """
+    lower, upper = margin._cdf(x), margin._mirror._cdf(-x)
+    scores = np.empty(len(x))
+    sides = (1, margin._mirror, lower, lower <= upper), (-1, margin, upper, lower > upper)
+    for sign, facing, tails, rows in sides:
+        outward, tail = -sign * x[rows], tails[rows]
+        beyond = outward >= facing.support()[1]
+        values = ndtri(np.where(beyond, edge, tail))
+        far = ~beyond & (tail < NEARLY_UNDERFLOWING)
+        if far.any():
+            log_tail = facing._logpdf(outward[far]) - np.log(facing._hazard(outward[far]))
+            values[far] = ndtri_exp(np.maximum(log_tail, -1e280))
+        scores[rows] = sign * values
+    return scores
+
+
+def score_columns(
+    margins: tuple[UnivariateDistribution, ...], columns: Floats, edge: float
+) -> Floats:
+    """The normal scores, of shape (n, d), of d contiguous columns."""
+    return np.column_stack([normal_scores(margin, x, edge) for margin, x in zip(margins, columns)])
+
+
+def _from_normal(margin: UnivariateDistribution, scores: Floats) -> Floats:
+    x, low = np.empty(len(scores)), scores < 0
+    x[low], x[~low] = margin.ppf(ndtr(scores[low])), margin.isf(ndtr(-scores[~low]))
+    return x
+
+
+def shrunk_correlation(
+    scores: Floats, shares: Floats, size: float, shrinkage: float | str
+) -> tuple[Floats, float]:
+    """The correlation shrunk towards the identity; "auto" is Schaefer and Strimmer's intensity."""
+    covariance = weighted_covariance(shares, scores)
+    deviations = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(deviations, deviations)
+    if isinstance(shrinkage, str):
+        squares = ((scores - weighted_sum(shares, scores)) / deviations) ** 2
+        products = weighted_sum(shares, squares.sum(axis=1) ** 2 - (squares**2).sum(axis=1))
+        signal = 2 * (np.triu(correlation, 1) ** 2).sum()
+        noise = (products - signal) / max(size - 1, 1)
+        shrinkage = noise / signal if noise < signal else 1.0
+    shrinkage = max(float(shrinkage), _MIN_SHRINKAGE)
+    correlation = (1 - shrinkage) * (correlation + correlation.T) / 2
+    np.fill_diagonal(correlation, 1)
+    return correlation, shrinkage
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaussianCopula(MultivariateDistribution, kind="gaussian_copula"):
+    """Features whose normal scores are jointly normal. It need not be log-concave as a whole."""
+
+    margins: tuple[UnivariateDistribution, ...]
+    correlation: Floats
+    edge: float
+
+    _N_CLIMBS: ClassVar[int] = 16  # the margins' kinks make many local peaks
+
+    @property
+    def n_features(self) -> int:
+        """The number of features."""
+        return len(self.margins)
+
+    @cached_property
+    def _factor(self) -> Floats:
+        return np.linalg.cholesky(self.correlation)
+
+    @cached_property
+    def _decorrelation(self) -> Floats:
+        return np.linalg.inv(self._factor).T
+
+    def _logpdf(self, X: Floats) -> Floats:
+        columns = np.ascontiguousarray(X.T)
+        independent = sum(margin._logpdf(x) for margin, x in zip(self.margins, columns))
+        return independent + self._log_copula(score_columns(self.margins, columns, self.edge))
+
+    def _log_copula(self, scores: Floats) -> Floats:
+        independent = change_frame(scores, np.zeros(self.n_features), self._decorrelation)
+        return 0.5 * (scores**2 - independent**2).sum(axis=1) - np.log(np.diag(self._factor)).sum()
+
+    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
+        scores = self._factor @ generator.normal(size=(self.n_features, count))
+        return np.column_stack(list(map(_from_normal, self.margins, scores)))
+
+    def _marginal(self, feature: int) -> UnivariateDistribution:
+        return self.margins[feature]
+
+    @cached_property
+    def _profiles(self) -> list[tuple[Floats, Floats, Floats]]:
+        """For each margin, a fine grid with its kinks, and the normal scores and log-densities."""
+        profiles = []
+        for margin in self.margins:
+            x = _from_normal(margin, np.linspace(-8, 8, 3201))
+            x = np.union1d(x, margin._breaks.clip(x[0], x[-1]))
+            profiles.append((x, normal_scores(margin, x, self.edge), margin._logpdf(x)))
+        return profiles
+
+    def _climb(self, point: Floats, scale: Floats) -> Floats:
+        """Maximise over one feature at a time: they interact through a quadratic form alone."""
+        coupling = np.eye(self.n_features) - self._decorrelation @ self._decorrelation.T
+        point, scores = point.copy(), score_columns(self.margins, point[:, None], self.edge)[0]
+        for _ in range(_MAX_SWEEPS):
+            before = point.copy()
+            for j, (x, z, log_density) in enumerate(self._profiles):
+                pull = coupling[j] @ scores - coupling[j, j] * scores[j]
+                best = (log_density + z * (pull + coupling[j, j] * z / 2)).argmax()
+                point[j], scores[j] = x[best], z[best]
+            if (point == before).all():
+                break
+        return point
+
+    def mean(self) -> Floats:
+        """The mean vector."""
+        return np.array([margin.mean() for margin in self.margins])
+
+    def cov(self) -> Floats:
+        """The covariance matrix."""
+        # Mehler's formula: a power series in the correlation, from each margin's Hermite series.
+        z = np.linspace(-8, 8, 801)
+        weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+        values = np.array([_from_normal(margin, z) - margin.mean() for margin in self.margins])
+        covariance = np.zeros_like(self.correlation)
+        previous, hermite = np.ones_like(z), z
+        for order in range(1, _HERMITE_TERMS):
+            coefficients = values @ (weights * hermite)
+            covariance += np.outer(coefficients, coefficients) * self.correlation**order
+            previous, hermite = hermite, (z * hermite - order**0.5 * previous) / (order + 1) ** 0.5
+        np.fill_diagonal(covariance, [margin.var() for margin in self.margins])
+        return covariance
+
+    def entropy(self) -> float:
+        """The differential entropy, in nats."""
+        dependence = np.log(np.diag(self._factor)).sum()
+        return float(sum(margin.entropy() for margin in self.margins) + dependence)

@@ -1,0 +1,1 @@
+"""EM and its starts, unmixing, and stacking."""

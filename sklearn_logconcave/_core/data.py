@@ -1,0 +1,26 @@
+"""Checked rows, as estimators hand them to solvers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+
+
+class Data(NamedTuple):
+    """Rows to fit. They may be the caller's own array, and are never written to."""
+
+    X: Floats
+    weights: Floats | None  # all positive; None if equal
+    size: float  # the sample size that the weights stand for
+    names: list[str]  # of the features, for messages
+    provisional: bool = False  # a later step of EM will refine the fit
+
+    @property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self.X)) if self.weights is None else self.weights
+
+    @property
+    def shares(self) -> Floats:
+        relative = self.row_weights / self.row_weights.max()
+        return relative / relative.sum()

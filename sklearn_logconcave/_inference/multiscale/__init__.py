@@ -1,0 +1,1 @@
+"""The curved fits and the cubature that only the multiscale test uses."""

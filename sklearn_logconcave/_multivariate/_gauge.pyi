@@ -1,3 +1,0 @@
-from .._core.arrays import Floats
-
-def gauge(normals: Floats, reaches: Floats, offsets: Floats) -> Floats: ...

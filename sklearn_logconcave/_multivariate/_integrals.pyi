@@ -1,6 +1,0 @@
-from .._core.arrays import Floats, Indices
-
-def simplex_masses(simplices: Indices, determinants: Floats, heights: Floats) -> Floats: ...
-def second_moments(
-    simplices: Indices, determinants: Floats, heights: Floats, features: Floats
-) -> Floats: ...

@@ -1,0 +1,1 @@
+"""Distributions of several features. They take arrays, and know nothing of solvers."""

@@ -1,0 +1,156 @@
+"""The interface of multivariate distributions, and its Monte Carlo parts."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core.arrays import Floats
+from ..._core.checks import as_finite, check_count, check_number
+from ..._core.distribution import Distribution, Expectation, HighestDensityRegion
+from ..._core.random import RandomStateLike
+from ..._univariate.distributions.base import UnivariateDistribution
+
+_MAX_CLIMB_STEPS = 300
+_NEGLIGIBLE_GAIN = 1e-5  # in log-density
+_SMALLEST_STEP = 1e-5  # in standard deviations
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MultivariateDistribution(Distribution):
+    """An immutable distribution of several features, in the vocabulary of `scipy.stats`.
+
+    Estimators of several features hold such objects as `mle_` and `distribution_`. Points have
+    their features along the last axis. A functional without a closed form is estimated from a
+    fixed set of draws, so it is the same in every call.
+
+    Examples
+    --------
+    >>> from sklearn_logconcave import MultiLogConcaveDensity
+    >>> triangle = MultiLogConcaveDensity().fit([[0, 0], [3, 0], [0, 3]]).mle_
+    >>> triangle.mean()
+    array([1., 1.])
+    >>> triangle.pdf([[1, 1], [2, 2]]).round(4)
+    array([0.2222, 0.    ])
+    """
+
+    _N_CLIMBS: ClassVar[int] = 3
+
+    @abstractmethod
+    def _logpdf(self, X: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _marginal(self, feature: int) -> UnivariateDistribution: ...
+
+    @abstractmethod
+    def mean(self) -> Floats:
+        """The mean vector."""
+
+    @abstractmethod
+    def cov(self) -> Floats:
+        """The covariance matrix."""
+
+    def _score_rows(self, X: Floats) -> Floats:
+        return self._logpdf(X)
+
+    def _mean_and_covariance(self) -> tuple[Floats, Floats]:
+        return self.mean(), self.cov()
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """Logarithm of the density at `x`, of shape (..., n_features)."""
+        points = as_finite(x, "x")
+        if points.shape[-1:] != (self.n_features,):
+            raise ValueError(
+                f"x has shape {points.shape}, but its last axis must hold the distribution's "
+                f"{self.n_features} features."
+            )
+        return self._logpdf(points.reshape(-1, self.n_features)).reshape(points.shape[:-1])[()]
+
+    def marginal(self, feature: int) -> UnivariateDistribution:
+        """The distribution of one feature, given by its position."""
+        if check_count(feature, "feature", -self.n_features) >= self.n_features:
+            raise ValueError(f"feature must be below {self.n_features}; got {feature}.")
+        return self._marginal(feature % self.n_features)
+
+    def _count_reference_draws(self) -> int:
+        return 100_000
+
+    def _rough_logpdf(self, X: Floats) -> Floats:
+        """For averages and rankings over many draws, where small random errors cancel."""
+        return self._logpdf(X)
+
+    def expect(
+        self,
+        func: Callable[[Floats], ArrayLike] | None = None,
+        *,
+        n_samples: int = 100_000,
+        random_state: RandomStateLike = None,
+    ) -> Expectation:
+        """The expectation of ``func(X)`` by Monte Carlo, with its standard error.
+
+        Parameters
+        ----------
+        func : callable, optional
+            Maps draws of shape (n_samples, n_features) to one number or array for each row; the
+            identity by default.
+        n_samples : int, default=100_000
+            The number of draws.
+        random_state : int, Generator, RandomState or None
+            Seeds the draws.
+        """
+        draws = self.rvs(check_count(n_samples, "n_samples", 2), random_state)
+        values = draws if func is None else as_finite(func(draws), "The result of func")
+        if values.shape[:1] != (n_samples,):
+            raise ValueError(
+                f"func must return a result for each of the {n_samples} rows it is given, as in "
+                f"'lambda X: X[:, 0] ** 2'; it returned shape {values.shape}."
+            )
+        return Expectation(values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(n_samples))
+
+    def entropy(self) -> float:
+        """The differential entropy, in nats."""
+        return float(-self._reference_log_densities.mean())
+
+    def highest_density_region(self, level: float) -> HighestDensityRegion:
+        """The smallest set of probability `level`; all of a plateau, if it ends on one."""
+        level = check_number(level, "level", 0, 1)
+        return HighestDensityRegion(level, self._log_threshold(level), None, self)
+
+    @cached_property
+    def _reference_log_densities(self) -> Floats:
+        draws = self._draw(self._count_reference_draws(), np.random.default_rng(0))
+        return self._rough_logpdf(draws)
+
+    def _log_threshold(self, level: float) -> float:
+        return float(np.quantile(self._reference_log_densities, 1 - level, method="lower"))
+
+    def mode(self) -> Floats:
+        """A point of highest density."""
+        draws = self._draw(self._count_reference_draws() // 20, np.random.default_rng(0))
+        starts = self._mode_starts(draws)
+        peaks = np.array([self._climb(start, draws.std(axis=0)) for start in starts])
+        return peaks[self._logpdf(peaks).argmax()]
+
+    def _mode_starts(self, draws: Floats) -> Floats:
+        candidates = np.vstack([self.mean(), draws])
+        return candidates[np.argsort(-self._rough_logpdf(candidates))[: self._N_CLIMBS]]
+
+    def _climb(self, point: Floats, scale: Floats) -> Floats:
+        """A pattern search: it needs no derivative at the kinks, and scores many points a call."""
+        generator, axes, step = np.random.default_rng(0), np.diag(scale), 0.1
+        height = self._logpdf(point[None])[0]
+        for _ in range(_MAX_CLIMB_STEPS):
+            moves = np.vstack([axes, generator.normal(size=(8, len(point))) * scale / len(point)])
+            moves = step * np.vstack([moves, -moves])
+            gains = self._logpdf(point + moves) - height
+            if gains.max() > _NEGLIGIBLE_GAIN:
+                trials = point + np.array([moves[gains.argmax()], moves[gains > 0].sum(axis=0)])
+                heights = self._logpdf(trials)
+                point, height = trials[heights.argmax()], heights.max()
+            elif (step := step / 3) < _SMALLEST_STEP:
+                break
+        return point

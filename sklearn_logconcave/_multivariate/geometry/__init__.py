@@ -1,0 +1,1 @@
+"""Frames, hulls, meshes and integrals over simplices."""

@@ -1,0 +1,3 @@
+from ..._core.arrays import Floats
+
+def gauge(normals: Floats, reaches: Floats, offsets: Floats) -> Floats: ...

@@ -1,0 +1,43 @@
+"""The convex hull of the data, from Qhull."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from ..._core.arrays import Floats, Indices
+
+
+class DegenerateGeometryError(ValueError):
+    """The points could not be triangulated in floating point."""
+
+    def __str__(self) -> str:
+        return (
+            "The points could not be triangulated: many are so nearly coincident or coplanar "
+            "that rounding decides their order. Round the data to fewer digits, or remove "
+            "extreme outliers."
+        )
+
+
+class Hull(NamedTuple):
+    facets: Floats  # outward unit normal and offset
+    vertices: Indices
+    volume: float
+
+
+def convex_hull(points: Floats) -> Hull:
+    if points.shape[1] == 1:
+        ends = np.array([points.argmin(), points.argmax()], dtype=np.intc)
+        low, high = points[ends, 0]
+        return Hull(np.array([[-1.0, low], [1.0, -high]]), ends, high - low)
+    for options in ("Qt", "Qt Q12 C-1e-11", "Qt Q12 Qs C-1e-8"):
+        try:
+            hull = ConvexHull(points, qhull_options=options)
+        except QhullError:
+            continue
+        facets = np.unique(hull.equations, axis=0)
+        if options != "Qt":
+            # Merged facets may cut off points.
+            facets[:, -1] = [-(points @ normal).max() for normal in facets[:, :-1]]
+        return Hull(facets, hull.vertices, hull.volume)
+    raise DegenerateGeometryError

@@ -1,0 +1,13 @@
+/* The one dispatch on the number of dimensions. */
+
+/* A kernel and its helpers are `cdef inline`. Forcing that gives each branch below its own copy,
+   in which d is a constant and the short loops are unrolled. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__)
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline))
+#endif
+
+#define by_dimension(d, kernel, ...)     \
+    ((d) == 2   ? kernel(2, __VA_ARGS__) \
+     : (d) == 3 ? kernel(3, __VA_ARGS__) \
+                : kernel(d, __VA_ARGS__))

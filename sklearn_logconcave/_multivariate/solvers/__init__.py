@@ -1,0 +1,1 @@
+"""From weighted points to the tent of their MLE."""

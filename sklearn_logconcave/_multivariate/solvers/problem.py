@@ -1,0 +1,145 @@
+"""The data of one fit, prepared for the solvers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from ..._core.arrays import Floats, Indices, merge_rows, weighted_covariance, weighted_sum
+from ..._core.checks import spike_error
+from ..geometry._integrals import simplex_masses
+from ..geometry._mesh import Mesh
+from ..geometry.data_hull import DegenerateGeometryError, Hull, convex_hull
+from ..geometry.frame import change_frame, invert_frame, log_abs_determinant, whitening_frame
+from ..geometry.size import check_size
+
+# A lighter point on the hull would sink so deep that the tent's other heights lose their digits.
+# The floor costs about its square root in mean log-likelihood.
+_WEIGHT_FLOOR = 1e-13
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Distinct, whitened points in spatial order, with weights that sum to one."""
+
+    points: Floats
+    weights: Floats
+    origin: Floats
+    whitening: Floats
+    tolerance: float  # the rounding error of a point
+    merge_radius: float
+
+    @cached_property
+    def log_jacobian(self) -> float:
+        """What to add to a whitened log-density to get one in the data's units."""
+        return log_abs_determinant(self.whitening)
+
+    @property
+    def margin(self) -> float:
+        """How far outside the hull rounding and merging can leave one of the data's points."""
+        return 4 * self.merge_radius
+
+    @property
+    def rows(self) -> Floats:
+        """The points in the data's units."""
+        return self.origin + self.points @ invert_frame(self.whitening)
+
+    @cached_property
+    def hull(self) -> Hull:
+        return convex_hull(self.points)
+
+    @cached_property
+    def mean(self) -> Floats:
+        return weighted_sum(self.weights, self.points)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return weighted_covariance(self.weights, self.points)
+
+    @cached_property
+    def standardised(self) -> Floats:
+        """The points, with weighted mean zero and covariance one."""
+        return np.linalg.solve(np.linalg.cholesky(self.covariance), (self.points - self.mean).T).T
+
+    def cold_heights(self) -> Floats:
+        """A start with a round top and exponential tails, which outliers do not sink far.
+
+        A light pole at the edge ends at a depth like the inverse root of its weight. It starts
+        there: rising is quick, but sinking means dragging down every light pole on the way.
+        """
+        radii = np.sqrt((self.points.shape[1] + 1) * (1 + (self.standardised**2).sum(axis=1)))
+        typical = weighted_sum(self.weights, self.weights)
+        return -radii - 0.3 * np.maximum(np.sqrt(typical / self.weights) - 3, 0)
+
+    def log_density(self, heights: Floats) -> Floats:
+        """The log-density at the poles' tops."""
+        return heights
+
+    def integrate(self, mesh: Mesh, heights: Floats) -> Floats:
+        """Integral over each simplex of each barycentric coordinate times the density."""
+        return simplex_masses(mesh.simplices, mesh.determinants, heights)
+
+    @cached_property
+    def insertion(self) -> tuple[Indices, Floats]:
+        """An order for building hulls, and the barycentric map of its first simplex.
+
+        Random rounds of growing size keep the work per insertion small; within a round, spatial
+        order keeps walks short. Very light points go last, so that their steep planes do not
+        pass rounding errors on to the others.
+        """
+        n, d = self.points.shape
+        lightness = np.floor(np.log(self.weights.max() / self.weights) / np.log(1e4))
+        first = _wide_simplex(self.points, 0.1**lightness)
+        rounds = np.floor(np.log(1 - np.random.default_rng(0).random(n)) / np.log(4))
+        rounds[first], lightness[first] = 0, -1
+        order = np.lexsort((rounds, lightness)).astype(np.intc)
+        corners = np.column_stack([self.points[order[: d + 1]], np.ones(d + 1)])
+        return order, np.ascontiguousarray(np.linalg.inv(corners).T)
+
+
+def _wide_simplex(points: Floats, preference: Floats) -> list[int]:
+    chosen = [int(np.argmax(preference * (1 + np.linalg.norm(points, axis=1))))]
+    residuals = points - points[chosen[0]]
+    for _ in range(points.shape[1]):
+        distances = np.linalg.norm(residuals, axis=1)
+        chosen.append(int(np.argmax(distances * preference)))
+        axis = residuals[chosen[-1]] / distances[chosen[-1]]
+        residuals = residuals - np.outer(residuals @ axis, axis)
+    return chosen
+
+
+def _merge_near(points: Floats, weights: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Merge points that share a cell of width `radius` or a chain of such distances."""
+    _, first, cell = np.unique(
+        np.round(points / radius), axis=0, return_index=True, return_inverse=True
+    )
+    points, weights = points[first], np.bincount(cell.ravel(), weights)
+    pairs = KDTree(points).query_pairs(radius, output_type="ndarray")
+    graph = coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(points), len(points)))
+    labels = connected_components(graph, directed=False)[1]
+    return points[np.unique(labels, return_index=True)[1]], np.bincount(labels, weights)
+
+
+def prepare(X: Floats, weights: Floats, names: Sequence[str], merge_radius: float = 0) -> Problem:
+    """Merge ties, check that the exact fit exists and is affordable, and whiten."""
+    X, weights = merge_rows(X, weights)
+    n, d = X.shape
+    check_size(n, d)
+    origin, whitening, tolerance = whitening_frame(X, names)
+    points = change_frame(X, origin, whitening)
+    tree, radius = KDTree(points, leafsize=2), max(tolerance, merge_radius)
+    if tree.query(points, k=[2], distance_upper_bound=radius)[0].min() < np.inf:
+        points, weights = _merge_near(points, weights, radius)
+        if len(points) <= d or np.linalg.matrix_rank(points - points[0], radius) < d:
+            raise DegenerateGeometryError
+        tree = KDTree(points, leafsize=2)
+    weights = np.maximum(weights[tree.indices], _WEIGHT_FLOOR / n)
+    weights /= weights.sum()
+    problem = Problem(points[tree.indices], weights, origin, whitening, tolerance, radius)
+    if np.linalg.eigvalsh(problem.covariance)[0] < 1e3 * _WEIGHT_FLOOR:
+        raise spike_error()
+    return problem

@@ -1,0 +1,154 @@
+"""Tent functions: the least concave function above given pole heights."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from ..._core.arrays import Floats, Indices, weighted_sum
+from ..distributions.mle import TentDistribution
+from ..geometry._mesh import Mesh
+from ..geometry._upper_hull import Status, upper_hull
+from ..geometry.data_hull import DegenerateGeometryError
+from ..geometry.size import max_facets, too_large
+from ..geometry.start_grid import StartGrid
+from .problem import Problem
+
+# Coplanar pole tops make the triangulation ambiguous. Only heights are shaken, never the data.
+_JITTERS = (0.0, 1e-10, 1e-8, 1e-6)
+
+
+@dataclass(frozen=True)
+class Tent:
+    """A triangulated tent; `masses` integrates each barycentric coordinate against the density."""
+
+    problem: Problem
+    heights: Floats
+    mesh: Mesh
+    masses: Floats
+
+    @cached_property
+    def integral(self) -> float:
+        return float(self.masses.sum())
+
+    @cached_property
+    def objective(self) -> float:
+        """The convex function sigma of Cule, Samworth and Stewart, which both solvers minimise."""
+        return self.integral - float(weighted_sum(self.problem.weights, self.heights))
+
+    @cached_property
+    def pole_masses(self) -> Floats:
+        return np.bincount(self.mesh.simplices.ravel(), self.masses.ravel(), len(self.heights))
+
+    @cached_property
+    def subgradient(self) -> Floats:
+        return self.pole_masses - self.problem.weights
+
+    @cached_property
+    def draped(self) -> tuple[Floats, Indices]:
+        """The tent at every point, and the simplex over each pole that does not touch it."""
+        return self.mesh.drape(self.heights)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """Weighted mean log-likelihood of the normalised density, in whitened coordinates."""
+        return float(weighted_sum(self.problem.weights, self.draped[0])) - math.log(self.integral)
+
+    def as_distribution(self) -> TentDistribution:
+        """The normalised density, on the poles that are vertices."""
+        problem, mesh = self.problem, self.mesh
+        used = np.zeros(len(self.heights), dtype=bool)
+        used[mesh.simplices] = True
+        return TentDistribution(
+            problem.origin,
+            problem.whitening,
+            problem.points[used],
+            self.heights[used] - np.log(self.integral),
+            (np.cumsum(used) - 1).astype(np.intc)[mesh.simplices],
+            mesh.neighbours,
+            problem.hull.facets,
+            problem.margin,
+        )
+
+    def at(self, points: Floats) -> Floats:
+        """The tent at any points within the hull."""
+        starts = StartGrid(self.mesh.points, self.mesh.simplices).starts(points)
+        return self.mesh.interpolate(self.heights, points, starts)
+
+
+def pitch(problem: Problem, heights: Floats) -> Tent:
+    """The tent over `heights`."""
+    heights, mesh = triangulate(problem, heights)
+    return stretch(problem, heights, mesh)
+
+
+def stretch(problem: Problem, heights: Floats, mesh: Mesh) -> Tent:
+    """The function that is linear on each simplex of a given mesh."""
+    return Tent(problem, heights, mesh, problem.integrate(mesh, heights))
+
+
+def triangulate(problem: Problem, heights: Floats, concave: bool = False) -> tuple[Floats, Mesh]:
+    """The tent's mesh, and the heights that it belongs to, shaken if the given ones fail."""
+    for jitter in _JITTERS:
+        shaken = shake(heights, jitter) if jitter else heights
+        for method in (insertion_mesh, qhull_mesh):
+            mesh = method(problem, shaken)
+            if mesh is None or not _fills_hull(problem, mesh):
+                continue
+            if not concave or mesh.convexity(shaken) < 1e-8 + jitter:
+                return shaken, mesh
+    raise DegenerateGeometryError
+
+
+def ensure_concave(tent: Tent) -> Tent:
+    """Rounding could mislead the insertion into a valid but bent mesh; then ask Qhull."""
+    if tent.mesh.convexity(tent.heights) < 1e-8:
+        return tent
+    heights, mesh = triangulate(tent.problem, tent.heights, concave=True)
+    return stretch(tent.problem, heights, mesh)
+
+
+def shake(heights: Floats, size: float) -> Floats:
+    noise = np.random.default_rng(0).random(len(heights))
+    return heights + size * noise * (1 + heights.max() - heights)
+
+
+def insertion_mesh(problem: Problem, heights: Floats) -> Mesh | None:
+    n, d = problem.points.shape
+    order, first_barycentric = problem.insertion
+    status, roof = upper_hull(
+        problem.points, heights, order, first_barycentric, problem.tolerance, max_facets(d)
+    )
+    if status == Status.TOO_LARGE:
+        raise too_large(n, d, "its triangulation outgrew the cap on memory")
+    return None if roof is None else Mesh(problem.points, *roof)
+
+
+def qhull_mesh(problem: Problem, heights: Floats) -> Mesh | None:
+    n, d = problem.points.shape
+    span = 1 + np.ptp(heights)
+    # A point far below closes the hull with few facets.
+    floor = np.append(np.zeros(d), -10.0)
+    lifted = np.vstack([np.column_stack([problem.points, (heights - heights.max()) / span]), floor])
+    try:
+        hull = ConvexHull(lifted, qhull_options="Qt Q12")
+    except QhullError:
+        return None
+    roof = (hull.simplices < n).all(axis=1) & (hull.equations[:, d] > 0)
+    corners = problem.points[hull.simplices[roof]]
+    edges = corners[:, 1:] - corners[:, :1]
+    # Upright facets over the hull's own faces have no volume but rounding's.
+    roof[roof] = np.abs(np.linalg.det(edges)) > 1e-12 * np.linalg.norm(edges, axis=2).prod(axis=1)
+    if not roof.any():
+        return None
+    numbers = np.where(roof, np.cumsum(roof) - 1, -1).astype(np.intc)
+    return Mesh(problem.points, hull.simplices[roof], numbers[hull.neighbors[roof]])
+
+
+def _fills_hull(problem: Problem, mesh: Mesh) -> bool:
+    """Overlaps and holes both show in the total volume."""
+    volume = mesh.determinants.sum() / math.factorial(problem.points.shape[1])
+    slack = 1e-8 + 100 * problem.tolerance
+    return bool(mesh.determinants.min() > 0 and abs(volume / problem.hull.volume - 1) < slack)

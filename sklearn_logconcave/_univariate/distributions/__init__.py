@@ -1,0 +1,1 @@
+"""Distributions on the line. They take arrays, and know nothing of solvers."""

@@ -1,0 +1,209 @@
+"""Densities whose logarithm is piecewise linear: the MLE, with or without exponential tails."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel, gammainc
+
+from ..._core.arrays import Floats
+from ..._core.checks import as_ordered
+from .base import UnivariateDistribution
+
+# exp(-_UNDERFLOW) is zero in floating point.
+_UNDERFLOW = 750.0
+_BREAK_DROPS = np.array([0, 2, 5, 10, 16, 24, 36, 60, 100, 200, 400, _UNDERFLOW])
+
+
+def _reach(rates: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """The length of a decaying piece that holds its mass, and the log-density's drop over it."""
+    lengths = np.minimum(widths, _UNDERFLOW / np.maximum(rates, 1e-300))
+    return lengths, np.maximum(rates * lengths, 1e-30)
+
+
+def _mass(tops: Floats, rates: Floats, widths: Floats) -> Floats:
+    lengths, drops = _reach(rates, widths)
+    with np.errstate(divide="ignore"):
+        return np.exp(tops + np.log(lengths * exprel(-drops)))
+
+
+def _spread(rates: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """Mean and variance of the distance from a piece's higher end."""
+    lengths, drops = _reach(rates, widths)
+    first = gammainc(2, drops) / (drops * -np.expm1(-drops))
+    second = 2 * gammainc(3, drops) / (drops**2 * -np.expm1(-drops))
+    return lengths * first, lengths**2 * (second - first**2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pieces:
+    """The segments, with a tail on either side; a tail that does not exist has no mass."""
+
+    edges: Floats
+    heights: Floats  # at the edges
+    slopes: Floats
+    peaks: Floats  # the higher end of each piece
+    tops: Floats  # and its height
+    masses: Floats
+    below: Floats  # the mass left of each piece
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
+    """A density whose logarithm is linear between knots and in each tail.
+
+    Attributes
+    ----------
+    knots : ndarray
+        Where the slope changes, ends included.
+    log_density : ndarray
+        The log-density at the knots.
+    tail_rates : tuple of two floats, or None
+        The rates of decay left and right of the knots; None if the density is zero there.
+    """
+
+    knots: Floats
+    log_density: Floats
+    tail_rates: tuple[float, float] | None = None
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return np.diff(self.log_density) / np.diff(self.knots)
+
+    @cached_property
+    def _pieces(self) -> _Pieces:
+        left, right = self.tail_rates or (1.0, 1.0)
+        edges = np.concatenate([[-np.inf], self.knots, [np.inf]])
+        heights = np.concatenate([[-np.inf], self.log_density, [-np.inf]])
+        slopes = np.concatenate([[left], self._slopes, [-right]])
+        tops = np.maximum(heights[:-1], heights[1:])
+        if self.tail_rates is None:
+            tops[[0, -1]] = -np.inf
+        masses = _mass(tops, np.abs(slopes), np.diff(edges))
+        peaks = np.where(slopes > 0, edges[1:], edges[:-1])
+        return _Pieces(edges, heights, slopes, peaks, tops, masses, np.append(0, masses.cumsum()))
+
+    def normalised(self) -> "PiecewiseLogLinear":
+        """The same shape, scaled to integrate to one."""
+        shift = np.log(self._pieces.below[-1])
+        return PiecewiseLogLinear(self.knots, self.log_density - shift, self.tail_rates)
+
+    def _piece_of(self, x: Floats) -> Any:
+        return np.searchsorted(self.knots, x, side="right") - (x == self.knots[-1])
+
+    def _height(self, x: Floats, piece: Any) -> Floats:
+        pieces = self._pieces
+        with np.errstate(over="ignore"):
+            return pieces.tops[piece] + pieces.slopes[piece] * (x - pieces.peaks[piece])
+
+    def _logpdf(self, x: Floats) -> Floats:
+        return self._height(x, self._piece_of(x))
+
+    def _partial(self, x: Floats) -> tuple[Any, Floats, Floats]:
+        """The piece of each x, the distance from that piece's left edge, and the mass between."""
+        pieces, piece = self._pieces, self._piece_of(x)
+        slopes = pieces.slopes[piece]
+        tops = np.where(slopes > 0, self._height(x, piece), pieces.tops[piece])
+        widths = np.where(piece > 0, x - self.knots[piece - 1], np.inf)
+        return piece, widths, _mass(tops, np.abs(slopes), widths)
+
+    def _cdf(self, x: Floats) -> Floats:
+        piece, _, partial = self._partial(x)
+        probability = np.minimum(self._pieces.below[piece] + partial, 1)
+        return np.where(x >= self.support()[1], 1.0, probability)
+
+    def _ppf(self, q: Floats) -> Floats:
+        pieces = self._pieces
+        piece = np.searchsorted(pieces.below[1:-1], q)
+        rest, slopes = q - pieces.below[piece], pieces.slopes[piece]
+        left, start = pieces.edges[piece], pieces.heights[piece]
+        with np.errstate(all="ignore"):
+            flat_distance = np.exp(np.log(rest) - start)
+            growth = np.maximum(flat_distance * slopes, -1)
+            stretch = np.where(growth == 0, 1, np.log1p(growth) / growth)
+            # After a steep rise the left edge is far away, so count back from the right one.
+            height = np.logaddexp(start, np.log(rest) + np.log(slopes))
+            from_right = pieces.peaks[piece] - (pieces.tops[piece] - height) / slopes
+            x = np.where(growth > 1, from_right, left + flat_distance * stretch)
+        return x.clip(left, pieces.edges[piece + 1])
+
+    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
+        return self.ppf(np.maximum(generator.random(count), 2.0**-54))
+
+    def _far_hazard(self, x: Floats) -> Floats:
+        pieces, piece = self._pieces, self._piece_of(x)
+        rates = np.abs(pieces.slopes)
+        with np.errstate(divide="ignore", over="ignore"):
+            log_masses = pieces.tops + np.log(_mass(0 * rates, rates, np.diff(pieces.edges)))
+            beyond = np.append(np.logaddexp.accumulate(log_masses[::-1])[-2::-1], -np.inf)
+            within = _mass(0 * x, rates[piece], pieces.edges[piece + 1] - x)
+            later = np.exp(beyond[piece] - np.maximum(self._height(x, piece), -1e308))
+            return 1 / (within + later)
+
+    def _reflect(self) -> "PiecewiseLogLinear":
+        rates = self.tail_rates and (self.tail_rates[1], self.tail_rates[0])
+        return PiecewiseLogLinear(-self.knots[::-1], self.log_density[::-1], rates)
+
+    def _find_breaks(self) -> Floats:
+        pieces = self._pieces
+        real = pieces.tops > -np.inf
+        slopes = pieces.slopes[real, None]
+        distances = np.minimum(
+            _BREAK_DROPS / np.maximum(np.abs(slopes), 1e-300), np.diff(pieces.edges)[real, None]
+        )
+        points = pieces.peaks[real, None] - np.where(slopes > 0, distances, -distances)
+        return np.union1d(points[distances < np.diff(pieces.edges)[real, None]], self.knots)
+
+    def support(self) -> tuple[float, float]:
+        """The ends of the support."""
+        if self.tail_rates is None:
+            return float(self.knots[0]), float(self.knots[-1])
+        return -np.inf, np.inf
+
+    def mode(self) -> float:
+        """A point of highest density."""
+        return float(self.knots[self.log_density.argmax()])
+
+    @cached_property
+    def _moments(self) -> tuple[float, float, float]:
+        """Mean less mode, variance and entropy."""
+        pieces = self._pieces
+        real = pieces.masses > 0
+        masses, slopes = pieces.masses[real], pieces.slopes[real]
+        distances, variances = _spread(np.abs(slopes), np.diff(pieces.edges)[real])
+        centres = pieces.peaks[real] - self.mode() - np.where(slopes > 0, distances, -distances)
+        offset = masses @ centres
+        variance = masses @ (variances + (centres - offset) ** 2)
+        entropy = masses @ (np.abs(slopes) * distances - pieces.tops[real])
+        return float(offset), float(variance), float(entropy)
+
+    def mean(self) -> float:
+        """The mean."""
+        return self.mode() + self._moments[0]
+
+    def var(self) -> float:
+        """The variance."""
+        return self._moments[1]
+
+    def entropy(self) -> float:
+        """The differential entropy, in nats."""
+        return self._moments[2]
+
+    def integrated_cdf(self, x: ArrayLike) -> Any:
+        """The integral of the CDF up to `x`."""
+        points = as_ordered(x, "x")
+        pieces = self._pieces
+
+        def rise(piece: Any, widths: Floats, masses: Floats) -> Floats:
+            slopes = pieces.slopes[piece]
+            distances = _spread(np.where(masses > 0, np.abs(slopes), 1), widths)[0]
+            widths = np.where(piece > 0, widths, 0)
+            lever = np.where(slopes > 0, distances, widths - distances)
+            return pieces.below[piece] * widths + masses * np.where(masses > 0, lever, 0)
+
+        whole = rise(np.arange(len(self.knots)), np.diff(pieces.edges)[:-1], pieces.masses[:-1])
+        piece, widths, partial = self._partial(points.ravel())
+        values = np.append(0, whole.cumsum())[piece] + rise(piece, widths, partial)
+        return values.reshape(points.shape)[()]

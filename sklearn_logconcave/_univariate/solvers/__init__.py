@@ -1,0 +1,1 @@
+"""From a weighted sample on the line to its MLE."""

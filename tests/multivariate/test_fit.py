@@ -1,0 +1,122 @@
+"""The multivariate solvers, against the best known likelihoods and an independent oracle."""
+
+import numpy as np
+import oracle
+import pytest
+from numpy.testing import assert_allclose
+from reference import MULTIVARIATE, case_size, load_case
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_logconcave import MultiLogConcaveDensity
+
+SOLVERS = ["local_metric", "shor"]
+CASES = [("local_metric", name) for name in MULTIVARIATE]
+CASES += [("shor", name) for name in MULTIVARIATE if case_size(name) <= 500]
+
+
+@pytest.mark.parametrize(("solver", "name"), CASES)
+def test_reference_cases_are_solved(solver, name):
+    X, weights = load_case(name)
+    fit = MultiLogConcaveDensity(solver=solver).fit(X, sample_weight=weights)
+    integral, log_likelihood = oracle.audit(X, weights, fit.mle_.logpdf(X))
+    assert fit.converged_
+    assert integral == pytest.approx(1, abs=1e-6)
+    assert fit.log_likelihood_ == pytest.approx(log_likelihood, abs=1e-6)
+    assert log_likelihood > MULTIVARIATE[name]["best_loglik"] - 1e-4
+    assert_allclose(fit.mle_.mean(), np.average(X, axis=0, weights=weights), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", [n for n, case in MULTIVARIATE.items() if "covariance" in case])
+def test_values_match_logconcdead(name):
+    expected = MULTIVARIATE[name]
+    fit = MultiLogConcaveDensity(bandwidth="auto").fit(load_case(name)[0])
+    queries = np.array(expected["queries"])
+    # The smoothing covariance is a difference, and inherits the covariance's whole error.
+    for ours, key in (
+        (fit.mle_.cov(), "covariance"),
+        (fit.smoothing_covariance_, "smoothing_covariance"),
+    ):
+        assert_allclose(ours, expected[key], atol=0.02 * np.max(expected["covariance"]))
+    assert_allclose(fit.mle_.logpdf(queries), expected["logpdf"], atol=0.02)
+    assert_allclose(fit.mle_.marginal(0).pdf(queries[:, 0]), expected["marginal_0_pdf"], rtol=0.02)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("d", [2, 3, 8])
+def test_a_simplex_gets_the_uniform_density(rng, solver, d):
+    X = rng.normal(size=(d + 1, d))
+    fit = MultiLogConcaveDensity(solver=solver).fit(X)
+    volume = abs(np.linalg.det(X[1:] - X[0])) / np.prod(np.arange(1, d + 1))
+    assert_allclose(fit.mle_.logpdf(X), -np.log(volume), atol=1e-9)
+
+
+def test_a_tighter_tolerance_is_met():
+    name = "normal_d2_n200"
+    fit = MultiLogConcaveDensity(tol=1e-6).fit(load_case(name)[0])
+    assert fit.log_likelihood_ > MULTIVARIATE[name]["best_loglik"] - 1e-6
+
+
+def test_slivers_cannot_be_exploited_by_a_long_run():
+    X, _ = load_case("parabola_d2_n100")
+    fit = MultiLogConcaveDensity(tol=1e-12).fit(X)
+    assert oracle.audit(X, None, fit.mle_.logpdf(X)) == pytest.approx(
+        (1, fit.log_likelihood_), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_weightless_rows_cost_no_likelihood(seed):
+    rng = np.random.default_rng(seed)
+    X, weights = rng.random((120, 2)), np.where(np.arange(120) < 50, 1, 1e-200)
+    alone = MultiLogConcaveDensity(tol=1e-5).fit(X[:50]).log_likelihood_
+    fit = MultiLogConcaveDensity().fit(X, sample_weight=weights)
+    assert fit.log_likelihood_ == pytest.approx(alone, abs=1e-4)
+
+
+def test_a_coarse_start_reaches_the_same_optimum(rng, monkeypatch):
+    X = rng.gamma(3.0, size=(21_000, 2))
+    coarse = MultiLogConcaveDensity().fit(X)
+    monkeypatch.setattr(
+        "sklearn_logconcave._multivariate.solvers.solve.coarsen", lambda problem: None
+    )
+    direct = MultiLogConcaveDensity().fit(X)
+    assert coarse.log_likelihood_ == pytest.approx(direct.log_likelihood_, abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_stopping_early_warns_and_gives_a_density(rng, solver):
+    X = rng.gamma(2.0, size=(100, 2))
+    with pytest.warns(ConvergenceWarning, match="max_iter"):
+        fit = MultiLogConcaveDensity(solver=solver, max_iter=2).fit(X)
+    assert (fit.converged_, fit.n_iter_) == (False, 2)
+    assert oracle.audit(X, None, fit.mle_.logpdf(X))[0] == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_warm_starts(rng, solver):
+    X = rng.gamma(2.0, size=(150, 2))
+    fit = MultiLogConcaveDensity(solver=solver, warm_start=True).fit(X)
+    cold_iterations, reached = fit.n_iter_, fit.log_likelihood_
+    with pytest.warns(ConvergenceWarning):
+        assert fit.set_params(max_iter=1).fit(X).log_likelihood_ > reached - 1e-7
+    fit.set_params(max_iter=10_000).fit(X)
+    # The r-algorithm must learn its metric anew, wherever it starts.
+    assert fit.n_iter_ < cold_iterations or solver == "shor"
+    for rows, weights in (
+        (X, rng.random(150)),
+        (X[:60] * 3, None),
+        (X + 1e6, None),
+        (X[:, :1], None),
+    ):
+        cold = MultiLogConcaveDensity(tol=1e-5).fit(rows, sample_weight=weights)
+        assert fit.fit(rows, sample_weight=weights).log_likelihood_ > cold.log_likelihood_ - 1e-4
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_progress_is_printed_on_request(rng, capsys, solver):
+    X = rng.normal(size=(30, 2))
+    MultiLogConcaveDensity(solver=solver).fit(X)
+    assert capsys.readouterr().out == ""
+    fit = MultiLogConcaveDensity(solver=solver, verbose=2).fit(X)
+    assert capsys.readouterr().out.count("mean log-likelihood") == fit.n_iter_
+    assert f"{len(fit.mle_.simplices)} simplices" in fit.summary()
