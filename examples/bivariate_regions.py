@@ -1,4 +1,9 @@
-"""A bivariate fit: contours, highest-density regions, the tent, and functionals."""
+"""
+Two features
+============
+
+A bivariate fit: contours, highest-density regions, the tent, and functionals.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

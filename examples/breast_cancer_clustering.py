@@ -1,4 +1,9 @@
-"""Cluster the breast cancer data without their labels, beside Gaussian EM."""
+"""
+Clustering tumours
+==================
+
+Cluster the breast cancer data without their labels, beside Gaussian EM.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Choose the number of clusters by held-out likelihood: skewed ones need one component each."""
+"""
+How many clusters
+=================
+
+Choose the number of clusters by held-out likelihood: skewed ones need one component each.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Classify wines in a pipeline, and search over the densities' smoothing."""
+"""
+A classifier in a pipeline
+==========================
+
+Classify wines in a pipeline, and search over the densities' smoothing.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Do two samples differ? Is one sample log-concave?"""
+"""
+Hypothesis tests
+================
+
+Do two samples differ? Is one sample log-concave?
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

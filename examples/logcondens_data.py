@@ -1,4 +1,8 @@
-"""The reliability analysis of Duembgen and Rufibach, and their bright-star data.
+"""
+The data of logcondens
+======================
+
+The reliability analysis of Duembgen and Rufibach, and their bright-star data::
 
     python logcondens_data.py [FOLDER]
 

@@ -1,4 +1,9 @@
-"""Flag new points outside the 99% highest-density region of clean, skewed data."""
+"""
+Outliers
+========
+
+Flag new points outside the 99% highest-density region of clean, skewed data.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Fit one and two features of the breast cancer data, score them beside a tuned KDE, and sample."""
+"""
+Quickstart
+==========
+
+Fit one and two features of the breast cancer data, score them beside a tuned KDE, and sample.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

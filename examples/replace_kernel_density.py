@@ -1,4 +1,9 @@
-"""Change the class name, and drop the search for a bandwidth."""
+"""
+Replacing KernelDensity
+=======================
+
+Change the class name, and drop the search for a bandwidth.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""A smooth ROC curve from two log-concave fits, with a pointwise bootstrap band."""
+"""
+A smooth ROC curve
+==================
+
+A smooth ROC curve from two log-concave fits, with a pointwise bootstrap band.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

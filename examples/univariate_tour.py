@@ -1,4 +1,9 @@
-"""Everything that one fit offers: the density, its functionals, and the proof of optimality."""
+"""
+One feature
+===========
+
+Everything that one fit offers: the density, its functionals, and the proof of optimality.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
