@@ -1,5 +1,7 @@
 """Log-concave density estimation as scikit-learn estimators."""
 
+from ._core import saving as _saving
+from ._core.alerts import MisfitWarning
 from ._core.distribution import Expectation, HighestDensityRegion
 from ._estimators.classifier import LogConcaveClassifier
 from ._estimators.copula import LogConcaveCopulaDensity
@@ -26,6 +28,7 @@ __all__ = [
     "LogConcaveDensity",
     "LogConcaveMixture",
     "LogConcavityResult",
+    "MisfitWarning",
     "MultiLogConcaveDensity",
     "MultivariateDistribution",
     "TwoSampleResult",
@@ -35,6 +38,10 @@ __all__ = [
     "two_sample_test",
 ]
 
-# Pickles then name this module, and do not depend on the private layout.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+# Pickles then hold public names, and do not depend on the private layout. A class keeps its own
+# module, in which `inspect` looks for the source.
+for _public in map(globals().__getitem__, __all__):
+    if not isinstance(_public, type):
+        _public.__module__ = __name__
+    elif not issubclass(_public, Warning):
+        _saving.save_by_public_name(_public)

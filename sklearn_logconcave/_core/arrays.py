@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]  # always float64, which NumPy's own annotations often lose track of
 Indices = NDArray[np.intc]
 Mask = NDArray[np.bool_]
+Bounds = tuple[float, float]  # either may be infinite
 
 
 def weighted_sum(weights: Floats, values: Floats) -> Any:
@@ -31,3 +32,9 @@ def merge_rows(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
     starts = np.flatnonzero(np.append(True, (X[1:] != X[:-1]).any(axis=1)))
     totals = np.add.reduceat(weights, starts)
     return X[starts], totals / totals.sum()
+
+
+def geometric_mean(values: Any) -> float:
+    """Of non-negative numbers; exact where they are all equal."""
+    smallest = float(min(values))
+    return smallest and smallest * float(np.exp(np.mean(np.log(values) - np.log(smallest))))

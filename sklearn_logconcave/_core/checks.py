@@ -1,6 +1,8 @@
 """Checks of plain arguments, shared by distributions, estimators and tests."""
 
+import datetime
 import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,9 @@ from .arrays import Floats
 
 # Variances of data beyond this range would overflow or underflow.
 LARGEST = 1e150
+_TEMPORAL_VALUES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+# The names that pandas, polars and Arrow give their types of dates and durations.
+_TEMPORAL_TYPE = re.compile("date|time|duration|period", re.IGNORECASE)
 
 
 def check_count(value: Any, name: str, minimum: int = 1) -> int:
@@ -37,6 +42,32 @@ def check_option(value: Any, name: str, options: tuple[Any, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
 
 
+def _dates_error(name: str, columns: list[Any]) -> ValueError:
+    place = f" in column {', '.join(map(repr, columns))}" if columns else ""
+    return ValueError(
+        f"{name} contains dates or durations{place}. Convert them to numbers of a unit."
+    )
+
+
+def _refuse_temporal_types(values: Any, name: str) -> None:
+    """Tables can hand their dates to NumPy as plain numbers, so ask for the types first."""
+    if hasattr(values, "columns") and hasattr(values, "dtypes"):
+        types = zip(values.columns, values.dtypes)
+        if columns := [column for column, dtype in types if _TEMPORAL_TYPE.match(str(dtype))]:
+            raise _dates_error(name, columns)
+    elif _TEMPORAL_TYPE.match(str(getattr(values, "dtype", ""))):
+        raise _dates_error(name, [])
+
+
+def _refuse_temporal_values(array: np.ndarray, labels: Any, name: str) -> None:
+    temporal = [isinstance(item, _TEMPORAL_VALUES) for item in array.flat]
+    if any(temporal):
+        places = (
+            np.unique(np.nonzero(np.reshape(temporal, array.shape))[1]) if array.ndim == 2 else []
+        )
+        raise _dates_error(name, [int(j) if labels is None else labels[j] for j in places])
+
+
 def as_floats(values: Any, name: str) -> Floats:
     """A float64 array, perhaps the caller's own. Missing values of any container become NaN."""
     if issparse(values):
@@ -46,11 +77,14 @@ def as_floats(values: Any, name: str) -> Floats:
         )
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries. Drop or impute those rows first.")
+    if not isinstance(values, np.ndarray):
+        _refuse_temporal_types(values, name)
     array = np.asarray(values)
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {name} must be real. Pass its parts apart.")
     is_object = array.dtype.kind == "O"
     if is_object:
+        _refuse_temporal_values(array, getattr(values, "columns", None), name)
         # pandas' missing value cannot be cast, and pandas is optional.
         missing = [type(item).__name__ == "NAType" for item in array.flat]
         array = np.where(np.reshape(missing, array.shape), np.nan, array)
@@ -59,7 +93,7 @@ def as_floats(values: Any, name: str) -> Floats:
     ):
         raise ValueError(f"{name} contains text. Convert it to numbers, or drop those columns.")
     if array.dtype.kind in "mM":
-        raise ValueError(f"{name} contains dates or durations. Convert them to numbers of a unit.")
+        raise _dates_error(name, [])
     return array.astype(np.float64, copy=False)
 
 

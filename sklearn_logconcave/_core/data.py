@@ -15,6 +15,8 @@ class Data(NamedTuple):
     size: float  # the sample size that the weights stand for
     names: list[str]  # of the features, for messages
     provisional: bool = False  # a later step of EM will refine the fit
+    precision: Floats | None = None  # of each column's type, where some are not double
+    floors: Floats | None = None  # the least spread of each feature, if a caller sets one
 
     @property
     def row_weights(self) -> Floats:

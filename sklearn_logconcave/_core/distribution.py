@@ -76,7 +76,7 @@ class Distribution(Saved, ABC):
         self, size: int | tuple[int, ...] | None = None, random_state: RandomStateLike = None
     ) -> Any:
         """Exact random draws of shape `size`, with features, if several, along a last axis."""
-        sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
+        sizes = () if size is None else np.atleast_1d(np.asarray(size, dtype=object))
         shape = tuple(check_count(length, "size", minimum=0) for length in sizes)
         draws = self._draw(int(np.prod(shape)), as_generator(random_state))
         return draws.reshape(shape + draws.shape[1:])[()]

@@ -1,8 +1,9 @@
-"""The one joblib loop behind every resampling method and the mixture's restarts."""
+"""The one joblib loop behind resampling, restarts, folds and classes."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from math import ceil
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
@@ -12,6 +13,18 @@ from .random import Seeds
 T = TypeVar("T")
 
 _BATCHES_PER_WORKER = 8
+
+
+def map_tasks(
+    task: Callable[[Any], T], items: Iterable[Any], n_jobs: int | None, verbose: int = 0
+) -> list[T]:
+    """``[task(item) for item in items]`` on joblib's workers."""
+    if effective_n_jobs(n_jobs) == 1 and not verbose:
+        return list(map(task, items))
+    # scikit-learn swaps the warning filters around each task, and threads may do so out of turn.
+    with warnings.catch_warnings():
+        parallel = Parallel(n_jobs=n_jobs, batch_size=1, verbose=10 * verbose)
+        return parallel(map(delayed(task), items))
 
 
 def map_seeds(
@@ -32,5 +45,4 @@ def map_seeds(
     batches = (seeds[first : first + size] for first in range(0, len(seeds), size))
     if verbose:
         print(f"Running {len(seeds)} tasks in {ceil(len(seeds) / size)} batches.", flush=True)
-    parallel = Parallel(n_jobs=n_jobs, batch_size=1, verbose=10 * verbose)
-    return [result for batch in parallel(map(delayed(task), batches)) for result in batch]
+    return [result for batch in map_tasks(task, batches, n_jobs, verbose) for result in batch]

@@ -16,7 +16,11 @@ def as_generator(random_state: RandomStateLike) -> np.random.Generator:
         return random_state
     if isinstance(random_state, numbers.Integral) and random_state >= 0:
         return np.random.default_rng(int(random_state))
-    if random_state is None or isinstance(random_state, np.random.RandomState):
+    if (
+        random_state is None
+        or random_state is np.random
+        or isinstance(random_state, np.random.RandomState)
+    ):
         entropy = check_random_state(random_state).randint(2**32, size=4, dtype=np.uint32)
         return np.random.default_rng(entropy)
     raise ValueError(

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Mask, weighted_sum
+
+_MOST_NEGLIGIBLE = 0.05
 
 
 def effective_size(weights: Floats) -> float:
@@ -11,8 +13,23 @@ def effective_size(weights: Floats) -> float:
     # Every float above 2**53 is whole, but no count is that large.
     if largest <= 2**53 and (weights == np.round(weights)).all():
         return float(weights.sum())
-    relative = weights / largest
-    return float(relative.sum() ** 2 / (relative @ relative))
+    return kish_size(weights)
+
+
+def kish_size(weights: Floats) -> float:
+    relative = weights / weights.max()
+    return float(relative.sum() ** 2 / weighted_sum(relative, relative))
+
+
+def negligible_mass(size: float) -> float:
+    """So little of the weight that tails need not wait for it: half of what one row stands for."""
+    return min(0.5 / size, _MOST_NEGLIGIBLE)
+
+
+def lightest_rows(shares: Floats, mass: float) -> Mask:
+    """The lightest rows that together hold less than `mass`; equal shares stay together."""
+    ascending = np.sort(shares)
+    return shares < ascending[np.searchsorted(np.cumsum(ascending[:-1]), mass)]
 
 
 def bessel_excess(size: float) -> float:

@@ -1,13 +1,16 @@
 """The saved form of fitted objects: plain arrays, numbers and strings, with a format version.
 
-A pickle names public classes and `restore`, and no other part of this package, so the rest can be
-moved or rewritten freely. docs/saved-models.md says how to change the format.
+A pickle names `restore`, `new_instance` and the public names of classes, so the rest of the package
+can be moved or rewritten freely. docs/saved-models.md says how to change the format.
 """
 
+import copyreg
 from dataclasses import fields
 from typing import Any, ClassVar
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+_PUBLIC_CLASSES: dict[str, Any] = {}
 
 
 class Saved:
@@ -44,7 +47,7 @@ def from_plain(value: Any) -> Any:
 
 
 def check_version(version: Any) -> None:
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"This model was saved in format {version}, but this version of sklearn_logconcave "
             f"reads formats up to {FORMAT_VERSION}. Upgrade sklearn_logconcave to load it."
@@ -54,3 +57,19 @@ def check_version(version: Any) -> None:
 def restore(version: int, plain: Any) -> Any:
     check_version(version)
     return from_plain(plain)
+
+
+def save_by_public_name(cls: type) -> None:
+    """Let instances be pickled without the path of their class's private module."""
+    _PUBLIC_CLASSES[cls.__name__] = cls
+    copyreg.pickle(cls, _reduce)
+
+
+def _reduce(instance: Any) -> tuple[Any, ...]:
+    _, (cls, *arguments), state, *_ = instance.__reduce_ex__(2)
+    return new_instance, (cls.__name__, *arguments), state
+
+
+def new_instance(name: str, *arguments: Any) -> Any:
+    cls = _PUBLIC_CLASSES[name]
+    return cls.__new__(cls, *arguments)

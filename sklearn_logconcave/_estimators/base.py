@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.arrays import Floats
 from .._core.data import Data
 from .._core.saving import FORMAT_VERSION, check_version, from_plain, to_plain
-from .validation import check_rows, check_weights, feature_labels, select_data
+from .validation import check_rows, check_weights, column_precision, feature_labels, select_data
 
 
 class Estimator(BaseEstimator):
@@ -23,8 +23,14 @@ class Estimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
-        check_version(state.pop("format_version", None))
+        version = state.pop("format_version", None)
+        check_version(version)
         self.__dict__.update({name: from_plain(value) for name, value in state.items()})
+        if version == 1:
+            self._upgrade_format_1()
+
+    def _upgrade_format_1(self) -> None:
+        """Add the parameters and the fitted attributes that format 1 lacks."""
 
     @contextmanager
     def _whole_or_nothing(self) -> Iterator[None]:
@@ -41,7 +47,7 @@ class Estimator(BaseEstimator):
         """All the rows, and those to fit."""
         rows = check_rows(self, X, reset=True, allow_vector=self._takes_vectors)
         weights = check_weights(sample_weight, len(rows))
-        return rows, select_data(rows, weights, feature_labels(self))
+        return rows, select_data(rows, weights, feature_labels(self), column_precision(X))
 
     def _query_rows(self, X: Any) -> Floats:
         check_is_fitted(self)

@@ -16,7 +16,7 @@ from .._core.arrays import Floats
 from .._core.checks import as_finite
 from .._core.data import Data
 from .components import GroupEstimator, log_joint
-from .density_base import DensityEstimator
+from .mle_base import MLEEstimator
 from .validation import check_rows, check_weights, feature_labels, select_data
 
 
@@ -176,8 +176,8 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
 def _fit_class(template: Any, group: Data, label: object) -> Any:
     estimator = clone(template)
     try:
-        if isinstance(estimator, DensityEstimator):
-            return estimator._fit_data(group)
+        if isinstance(estimator, MLEEstimator):
+            return estimator._fitted_copy(group)
         if group.weights is None:
             return estimator.fit(group.X)
         return estimator.fit(group.X, sample_weight=group.weights)

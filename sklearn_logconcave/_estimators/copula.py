@@ -1,18 +1,19 @@
 """The estimator for any number of features."""
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from .._composite.distributions.copula import GaussianCopula, score_columns, shrunk_correlation
-from .._core.arrays import weighted_sum
+from .._composite.solvers.copula import fit_copula
+from .._core.arrays import geometric_mean, weighted_sum
 from .._core.checks import as_number
 from .._core.data import Data
 from .._core.distribution import Distribution
-from .._core.sample_size import rule_bandwidth
-from .density import LogConcaveDensity
-from .density_base import DensityEstimator
+from .._univariate.solvers.estimate import Estimate, Settings
+from .misfit import Projection
+from .mle_base import SmoothableEstimator
+from .validation import checked_bounds
 
 
-class LogConcaveCopulaDensity(DensityEstimator):
+class LogConcaveCopulaDensity(SmoothableEstimator):
     """Log-concave margins joined by a Gaussian copula, for any number of features.
 
     It costs one univariate fit a feature, and works with fewer rows than features. Each margin
@@ -34,6 +35,9 @@ class LogConcaveCopulaDensity(DensityEstimator):
     max_iter : int, default=500
     warm_start : bool, default=False
         These three apply to each margin, as in `LogConcaveDensity`.
+    support : pair of float, or one pair for each feature, optional
+        Known bounds (low, high), either of which may be infinite. The tails and the smoothing
+        stay within them, and a training row outside is refused.
 
     Attributes
     ----------
@@ -43,6 +47,9 @@ class LogConcaveCopulaDensity(DensityEstimator):
         The density that scores and samples. With one feature, both are univariate.
     correlation_ : ndarray of shape (n_features, n_features)
     shrinkage_ : float
+    bandwidth_ : float
+        The standard deviation of the smoothing Gaussian, or 0; for "auto", the margins' geometric
+        mean.
     log_likelihood_ : float
         The weighted mean log-likelihood of `mle_` on the training data.
     n_samples_ : float
@@ -74,6 +81,7 @@ class LogConcaveCopulaDensity(DensityEstimator):
         tol: float = 1e-10,
         max_iter: int = 500,
         warm_start: bool = False,
+        support: ArrayLike | None = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel = kernel
@@ -82,44 +90,39 @@ class LogConcaveCopulaDensity(DensityEstimator):
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
+        self.support = support
 
-    def _fit_margins(self, data: Data, start: Distribution | None) -> list[LogConcaveDensity]:
-        width = data.X.shape[1]
-        bandwidth = self.bandwidth
-        if bandwidth != "auto":
-            bandwidth = rule_bandwidth(bandwidth, data.size, width)
-        starts = start.margins if isinstance(start, GaussianCopula) else [start] * width
-        return [
-            LogConcaveDensity(
-                bandwidth=bandwidth,
-                extend_tails=self.extend_tails,
-                tol=self.tol,
-                max_iter=self.max_iter,
-            )._fit_data(data._replace(X=data.X[:, [j]]), starts[j])
-            for j in range(width)
-        ]
+    def _upgrade_format_1(self) -> None:
+        super()._upgrade_format_1()
+        self.support = None
+        if hasattr(self, "mle_"):
+            margins = map(self.distribution_._marginal, range(self.n_features_in_))
+            self.bandwidth_ = geometric_mean([getattr(m, "bandwidth", 0.0) for m in margins])
 
-    def _estimate(self, data: Data, start: Distribution | None) -> None:
+    def _estimate(self, data: Data, start: Distribution | None) -> list[Projection]:
         shrinkage = self.shrinkage
         if not (
             shrinkage == "auto" if isinstance(shrinkage, str) else 0 <= as_number(shrinkage) <= 1
         ):
             raise ValueError(f"shrinkage must be 'auto' or between 0 and 1; got {shrinkage!r}.")
-        fits = self._fit_margins(data, start)
-        shares, edge = data.shares, 1 / (2 * data.size + 2)
-        mles = tuple(fit.mle_ for fit in fits)
-        scores = score_columns(mles, np.ascontiguousarray(data.X.T), edge)
-        self.correlation_, self.shrinkage_ = shrunk_correlation(
-            scores, shares, data.size, shrinkage
+        shared = Settings(
+            self._resolved_bandwidth(data), self.extend_tails, self.tol, self._iteration_limit()
         )
-        self.n_iter_ = max(fit.n_iter_ for fit in fits)
-        self.converged_ = all(fit.converged_ for fit in fits)
-        self.log_likelihood_ = sum(fit.log_likelihood_ for fit in fits)
-        if len(fits) == 1:
-            self.mle_, self.distribution_ = fits[0].mle_, fits[0].distribution_
-            return
-        self.mle_ = GaussianCopula(mles, self.correlation_, edge)
-        self.distribution_ = GaussianCopula(
-            tuple(fit.distribution_ for fit in fits), self.correlation_, edge
-        )
-        self.log_likelihood_ += float(weighted_sum(shares, self.mle_._log_copula(scores)))
+        settings = [shared._replace(support=pair) for pair in checked_bounds(self.support, data)]
+        fit = fit_copula(data, settings, shrinkage, start)
+
+        self.correlation_, self.shrinkage_ = fit.correlation, fit.shrinkage
+        self.bandwidth_ = geometric_mean([margin.bandwidth for margin in fit.margins])
+        self._adopt_margins(fit.margins)
+        if len(fit.margins) > 1:
+            mle = fit.mle
+            self.mle_, self.distribution_ = mle, fit.distribution
+            self.log_likelihood_ += float(weighted_sum(data.shares, mle._log_copula(fit.scores)))
+        return [Projection(name, m.sample, m.mle) for name, m in zip(data.names, fit.margins)]
+
+    def _adopt_margins(self, margins: list[Estimate]) -> None:
+        solutions = [margin.solution for margin in margins]
+        self.n_iter_ = max(solution.n_iter for solution in solutions)
+        self.converged_ = all(solution.converged for solution in solutions)
+        self.log_likelihood_ = sum(solution.log_likelihood for solution in solutions)
+        self.mle_, self.distribution_ = margins[0].mle, margins[0].distribution

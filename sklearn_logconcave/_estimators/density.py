@@ -8,23 +8,18 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._core.checks import as_finite, as_ordered, check_count, check_option
+from .._core.checks import LARGEST, as_finite, as_ordered, check_count, check_number, check_option
 from .._core.data import Data
 from .._core.distribution import Distribution
-from .._core.sample_size import rule_bandwidth
 from .._univariate.distributions.base import UnivariateDistribution
 from .._univariate.distributions.piecewise import PiecewiseLogLinear
-from .._univariate.distributions.smoothed import SmoothedUnivariate, restoring_bandwidth
-from .._univariate.distributions.tails import add_tails
-from .._univariate.sample import bin_sample, merge_ties
-from .._univariate.solvers.active_set import active_set
-from .._univariate.solvers.icma import icma
-from .density_base import DensityEstimator
-
-_SOLVERS = {"active_set": active_set, "icma": icma}
+from .._univariate.solvers.estimate import SOLVERS, Settings, estimate
+from .misfit import Projection
+from .mle_base import SmoothableEstimator
+from .validation import check_one_feature, checked_bounds
 
 
-class LogConcaveDensity(DensityEstimator):
+class LogConcaveDensity(SmoothableEstimator):
     """Log-concave density estimate of one feature; a drop-in for `KernelDensity`.
 
     The fit maximises the weighted mean log-likelihood over all log-concave densities. It is
@@ -51,6 +46,12 @@ class LogConcaveDensity(DensityEstimator):
         The most passes of the solver.
     warm_start : bool, default=False
         Start from the previous fit.
+    support : pair of float, optional
+        Known bounds (low, high), either of which may be infinite. The tails and the smoothing
+        stay within them, and a training row outside is refused.
+    mode : float, optional
+        A known mode: the fit is the MLE among the densities that are highest there, found by the
+        active set. A mode at an end of `support` gives a monotone density. Smoothing can move it.
 
     Attributes
     ----------
@@ -103,6 +104,8 @@ class LogConcaveDensity(DensityEstimator):
         tol: float = 1e-10,
         max_iter: int = 500,
         warm_start: bool = False,
+        support: tuple[float, float] | None = None,
+        mode: float | None = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel = kernel
@@ -112,8 +115,16 @@ class LogConcaveDensity(DensityEstimator):
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
+        self.support = support
+        self.mode = mode
 
-    def _checked_grid(self) -> int | Floats:
+    def _upgrade_format_1(self) -> None:
+        super()._upgrade_format_1()
+        self.support = self.mode = None
+
+    def _checked_grid(self) -> int | Floats | None:
+        if self.grid is None:
+            return None
         if isinstance(self.grid, numbers.Number):
             return check_count(self.grid, "grid, if a number,", 2)
         grid = as_finite(self.grid, "grid")
@@ -123,28 +134,36 @@ class LogConcaveDensity(DensityEstimator):
             )
         return grid
 
-    def _estimate(self, data: Data, start: Distribution | None) -> None:
-        check_option(self.solver, "solver", tuple(_SOLVERS))
-        if data.X.shape[1] != 1:
-            raise ValueError(
-                f"LogConcaveDensity takes one feature, but X has {data.X.shape[1]}. Use "
-                "MultiLogConcaveDensity or LogConcaveCopulaDensity for several."
-            )
-        sample = merge_ties(data.X[:, 0], data.weights)
-        if self.grid is not None:
-            sample = bin_sample(sample, self._checked_grid())
-        guess = start if isinstance(start, PiecewiseLogLinear) else None
-        solution = _SOLVERS[self.solver](sample, guess, self.tol, self.max_iter)
-        mle, self.log_likelihood_, self.n_iter_, self.converged_ = solution
-        self._sample, self.mle_, self.knots_ = sample, mle, mle.knots
-        if self.bandwidth == "auto":
-            self.bandwidth_ = restoring_bandwidth(mle, sample, data.size)
-        else:
-            self.bandwidth_ = rule_bandwidth(self.bandwidth, data.size, 1)
-        if self.bandwidth_ > 0:
-            self.distribution_ = SmoothedUnivariate(mle, self.bandwidth_)
-        else:
-            self.distribution_ = add_tails(mle, sample, data.size) if self.extend_tails else mle
+    def _settings(self, data: Data) -> Settings:
+        check_option(self.solver, "solver", tuple(SOLVERS))
+        (support,) = checked_bounds(self.support, data)
+        mode = None if self.mode is None else check_number(self.mode, "mode", -LARGEST, LARGEST)
+        if mode is not None and support is not None and not support[0] <= mode <= support[1]:
+            raise ValueError(f"mode must lie within the support {support}; got {self.mode!r}.")
+        grid = self._checked_grid()
+        if isinstance(grid, np.ndarray) and support is not None:
+            grid = grid.clip(*support)
+        return Settings(
+            bandwidth=self._resolved_bandwidth(data),
+            extend_tails=self.extend_tails,
+            tol=self.tol,
+            max_iter=self._iteration_limit(),
+            solver=self.solver,
+            grid=grid,
+            support=support,
+            mode=mode,
+            floor=0.0 if data.floors is None else data.floors[0],
+        )
+
+    def _estimate(self, data: Data, start: Distribution | None) -> list[Projection]:
+        check_one_feature(
+            self, data, "Use MultiLogConcaveDensity or LogConcaveCopulaDensity for several."
+        )
+        fit = estimate(data.X[:, 0], data.weights, data.size, self._settings(data), start)
+        self.mle_, self.log_likelihood_, self.n_iter_, self.converged_ = fit.solution
+        self._sample, self.knots_ = fit.sample, fit.mle.knots
+        self.distribution_, self.bandwidth_ = fit.distribution, fit.bandwidth
+        return [Projection(data.names[0], fit.sample, fit.mle)]
 
     def cdf(self, x: ArrayLike) -> Any:
         """The CDF of the density in use.
@@ -180,7 +199,7 @@ class LogConcaveDensity(DensityEstimator):
         """H(t), the integral up to t of the MLE's CDF less the empirical one.
 
         It certifies the fit: a log-concave density is the MLE exactly if H is nowhere positive,
-        and zero at its knots.
+        and zero at its knots. With a given `mode`, H is integrated from the right above it.
 
         Parameters
         ----------
@@ -192,7 +211,12 @@ class LogConcaveDensity(DensityEstimator):
         """
         check_is_fitted(self)
         inside = np.clip(_column_as_vector(t, "t"), self.knots_[0], self.knots_[-1])
-        return self.mle_.integrated_cdf(inside) - self._sample.integrated_cdf(inside)
+        ends = self.knots_[-1:]
+        process, (last,) = (
+            self.mle_.integrated_cdf(x) - self._sample.integrated_cdf(x) for x in (inside, ends)
+        )
+        peak = np.inf if self.mle_.peak is None else self.mle_.peak
+        return process - last * (inside > peak)
 
 
 def _column_as_vector(values: ArrayLike, name: str) -> Floats:

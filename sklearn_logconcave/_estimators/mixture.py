@@ -19,7 +19,8 @@ from .._core.data import Data
 from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, Seeds, as_generator, draw_seeds
 from .components import DefaultDensity, GroupEstimator, log_joint
-from .density_base import DensityEstimator, total_score
+from .density_base import total_score
+from .mle_base import MLEEstimator
 from .validation import check_spread
 
 
@@ -90,7 +91,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         self,
         n_components: int = 1,
         *,
-        estimator: DensityEstimator | None = None,
+        estimator: MLEEstimator | None = None,
         init_params: str = "kmeans",
         n_init: int = 1,
         tol: float = 2e-4,
@@ -119,7 +120,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         check_option(self.init_params, "init_params", INITIALISATIONS)
         check_option(self.warm_start, "warm_start", (True, False))
         check_verbose(self.verbose)
-        if not isinstance(self.estimator, DensityEstimator | DefaultDensity | None):
+        if not isinstance(self.estimator, MLEEstimator | DefaultDensity | None):
             raise ValueError(
                 "estimator must be None, or a LogConcaveDensity, MultiLogConcaveDensity or "
                 f"LogConcaveCopulaDensity; got {self.estimator!r}."

@@ -1,29 +1,35 @@
 """The exact estimator for a few features."""
 
-from contextlib import suppress
+from collections.abc import Iterable
 
 import numpy as np
 
+from .._core.arrays import geometric_mean
 from .._core.checks import check_option, check_verbose
 from .._core.data import Data
 from .._core.distribution import Distribution
-from .._core.sample_size import rule_bandwidth, tail_mass
-from .._multivariate.distributions.mle import TentDistribution
 from .._multivariate.distributions.smoothed import restore_covariance, smooth_isotropically
-from .._multivariate.distributions.tailed import add_tails
-from .._multivariate.geometry.data_hull import DegenerateGeometryError
-from .._multivariate.solvers.problem import Problem, prepare
-from .._multivariate.solvers.solve import SOLVERS, Solution, match_mean, solve
+from .._multivariate.solvers.fit import fit_tent, with_tails
+from .._multivariate.solvers.protocol import Options
+from .._multivariate.solvers.solve import SOLVERS
 from .._multivariate.solvers.tent import Tent
 from .density import LogConcaveDensity
-from .density_base import DensityEstimator
+from .misfit import Projection, project
+from .mle_base import SmoothableEstimator
 
-_MERGE_RADII = (0.0, 1e-7, 1e-5, 1e-4)  # in standard deviations
-_UNIVARIATE_ONLY = ("knots_", "bandwidth_", "_sample")
-_FITTED = ("mle_", "distribution_", "log_likelihood_", "n_iter_", "converged_", *_UNIVARIATE_ONLY)
+_UNIVARIATE_ONLY = ("knots_", "_sample")
+_FITTED = (
+    "mle_",
+    "distribution_",
+    "bandwidth_",
+    "log_likelihood_",
+    "n_iter_",
+    "converged_",
+    *_UNIVARIATE_ONLY,
+)
 
 
-class MultiLogConcaveDensity(DensityEstimator):
+class MultiLogConcaveDensity(SmoothableEstimator):
     """Log-concave density estimate of a few features; a drop-in for `KernelDensity`.
 
     The cost grows about in proportion to the rows, but steeply with the features: a thousand rows
@@ -66,6 +72,8 @@ class MultiLogConcaveDensity(DensityEstimator):
         The density that scores and samples.
     smoothing_covariance_ : ndarray of shape (n_features, n_features)
         The covariance of the smoothing Gaussian; zero if there is none.
+    bandwidth_ : float
+        Its standard deviation; for "auto", the geometric mean over the features.
     log_likelihood_ : float
         The MLE's weighted mean log-likelihood on the training data.
     n_samples_ : float
@@ -109,6 +117,11 @@ class MultiLogConcaveDensity(DensityEstimator):
         self.warm_start = warm_start
         self.verbose = verbose
 
+    def _upgrade_format_1(self) -> None:
+        super()._upgrade_format_1()
+        if hasattr(self, "mle_"):
+            self.bandwidth_ = geometric_mean(np.sqrt(np.diag(self.smoothing_covariance_)))
+
     def _iteration_limit(self) -> int:
         if self.max_iter is None:
             return 100_000 if self.solver == "shor" else 3000
@@ -117,65 +130,45 @@ class MultiLogConcaveDensity(DensityEstimator):
     def _rows_needed(self, n_features: int) -> int:
         return n_features + 1
 
-    def _estimate(self, data: Data, start: Distribution | None) -> None:
+    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
         check_option(self.solver, "solver", tuple(SOLVERS))
         check_verbose(self.verbose)
         if data.X.shape[1] == 1:
-            self._estimate_univariate(data, start)
-            return
+            return self._estimate_univariate(data, start)
         for name in _UNIVARIATE_ONLY:
             self.__dict__.pop(name, None)
-        solution = self._solve_robustly(data, start)
-        tent = match_mean(solution.tent)
-        problem = tent.problem
-        self.n_iter_, self.converged_ = solution.n_iter, solution.converged
-        self.log_likelihood_ = tent.log_likelihood + problem.log_jacobian
+        report = self._print_progress if self.verbose else None
+        options = Options(self.solver, float(self.tol), self._iteration_limit(), report)
+        tent, self.n_iter_, self.converged_ = fit_tent(data, options, start)
+        self.log_likelihood_ = tent.log_likelihood + tent.problem.log_jacobian
         self.mle_ = mle = tent.as_distribution()
-        self.distribution_ = self._density_in_use(mle, problem, data.size)
+
+        bandwidth, self.distribution_ = self._resolved_bandwidth(data), mle
+        if isinstance(bandwidth, str):
+            self.distribution_ = restore_covariance(mle, tent.problem.covariance, data.size)
+        elif bandwidth > 0:
+            self.distribution_ = smooth_isotropically(mle, bandwidth)
+        elif self.extend_tails and not data.provisional:
+            self.distribution_ = with_tails(mle, tent.problem, data, options)
+        no_smoothing = np.zeros((mle.n_features,) * 2)
         self.smoothing_covariance_ = getattr(
-            self.distribution_, "smoothing_covariance", np.zeros_like(problem.covariance)
+            self.distribution_, "smoothing_covariance", no_smoothing
         )
+        self.bandwidth_ = geometric_mean(np.sqrt(np.diag(self.smoothing_covariance_)))
+        return project(data)
 
-    def _solve_robustly(self, data: Data, start: Distribution | None) -> Solution:
-        """Points that are almost twins can defeat the triangulation; then merge them."""
-        report = self._report if self.verbose else None
-        for radius in _MERGE_RADII:
-            with suppress(DegenerateGeometryError):
-                problem = prepare(data.X, data.row_weights, data.names, radius)
-                guess = (
-                    start._continued(problem.rows) if isinstance(start, TentDistribution) else None
-                )
-                return solve(
-                    problem,
-                    self.solver,
-                    float(self.tol),
-                    self._iteration_limit(),
-                    guess=guess,
-                    confirm=not data.provisional,
-                    report=report,
-                )
-        raise DegenerateGeometryError
-
-    def _estimate_univariate(self, data: Data, start: Distribution | None) -> None:
+    def _estimate_univariate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
         fit = LogConcaveDensity(
             bandwidth=self.bandwidth,
             extend_tails=self.extend_tails,
             max_iter=self._iteration_limit(),
-        )._fit_data(data, start)
+        )
+        projections = fit._run(data, start)
         self.__dict__.update({name: getattr(fit, name) for name in _FITTED})
         self.smoothing_covariance_ = np.array([[fit.bandwidth_**2]])
+        return projections
 
-    def _density_in_use(self, mle: TentDistribution, problem: Problem, size: float) -> Distribution:
-        if self.bandwidth == "auto":
-            return restore_covariance(mle, problem.covariance, size)
-        if self.bandwidth != 0:
-            bandwidth = rule_bandwidth(self.bandwidth, size, self.n_features_in_)
-            return smooth_isotropically(mle, bandwidth)
-        if self.extend_tails:
-            return add_tails(mle, tail_mass(problem.weights[problem.hull.vertices], size).sum())
-        return mle
-
-    def _report(self, n_iter: int, best: Tent) -> None:
+    def _print_progress(self, n_iter: int, best: Tent) -> None:
         if self.verbose > 1 or n_iter == 1 or n_iter % (100 if self.solver == "shor" else 10) == 0:
             log_likelihood = best.log_likelihood + best.problem.log_jacobian
             print(

@@ -6,10 +6,12 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .._core.arrays import Floats
+from .._core.arrays import Bounds, Floats
 from .._core.checks import LARGEST, as_finite, as_floats
 from .._core.data import Data
 from .._core.sample_size import effective_size
+
+_SHORT_FLOATS = {"float16": 2.0**-10, "halffloat": 2.0**-10, "float32": 2.0**-23, "float": 2.0**-23}
 
 
 def as_rows(X: Any, allow_vector: bool) -> Floats:
@@ -72,12 +74,26 @@ def feature_labels(estimator: BaseEstimator) -> list[str]:
     return [f"column {name!r}" for name in names]
 
 
-def select_data(X: Floats, weights: Floats | None, names: list[str]) -> Data:
+def column_precision(X: Any) -> Floats | None:
+    """The relative rounding error of each column's type; None unless one is a short float."""
+    if hasattr(X, "columns") and hasattr(X, "dtypes"):
+        names = [str(dtype).lower() for dtype in X.dtypes]
+    elif isinstance(X, np.ndarray) and X.dtype.kind == "f" and X.dtype.itemsize < 8:
+        names = [X.dtype.name] * (X.shape[1] if X.ndim == 2 else 1)
+    else:
+        return None
+    precision = np.array([_SHORT_FLOATS.get(name.removesuffix("[pyarrow]"), 0.0) for name in names])
+    return precision if precision.any() else None
+
+
+def select_data(
+    X: Floats, weights: Floats | None, names: list[str], precision: Floats | None = None
+) -> Data:
     """Drop the rows of zero weight."""
     if weights is None:
-        return Data(X, None, float(len(X)), names)
+        return Data(X, None, float(len(X)), names, precision=precision)
     kept = weights > 0
-    return Data(X[kept], weights[kept], effective_size(weights[kept]), names)
+    return Data(X[kept], weights[kept], effective_size(weights[kept]), names, precision=precision)
 
 
 def check_spread(data: Data) -> None:
@@ -95,3 +111,40 @@ def check_spread(data: Data) -> None:
         if affected.any():
             names = ", ".join(data.names[j] for j in np.flatnonzero(affected))
             raise ValueError(f"The data are flat: the values in {names} are {problem}.")
+
+
+def check_one_feature(estimator: BaseEstimator, data: Data, remedy: str) -> None:
+    if data.X.shape[1] != 1:
+        raise ValueError(
+            f"{type(estimator).__name__} takes one feature, but X has {data.X.shape[1]}. {remedy}"
+        )
+
+
+def check_support(support: Any, n_features: int) -> Floats:
+    """Shape (n_features, 2), from None, one pair for all features, or a pair for each."""
+    whole_line = (-np.inf, np.inf)
+    try:
+        bounds = as_floats(whole_line if support is None else support, "support")
+    except (ValueError, TypeError):
+        bounds = np.empty(0)
+    if bounds.shape not in ((2,), (n_features, 2)) or not (bounds[..., 0] < bounds[..., 1]).all():
+        each = ", or one such pair for each feature" if n_features > 1 else ""
+        raise ValueError(
+            f"support must be a pair (low, high) with low < high{each}; an open side is "
+            f"np.inf or -np.inf. Got {support!r}."
+        )
+    return np.broadcast_to(bounds, (n_features, 2))
+
+
+def checked_bounds(support: Any, data: Data) -> list[Bounds | None]:
+    """The support of each feature, which must hold the data."""
+    if support is None:
+        return [None] * data.X.shape[1]
+    pairs = check_support(support, data.X.shape[1])
+    for (low, high), x, name in zip(pairs, data.X.T, data.names):
+        if len(outside := x[(x < low) | (x > high)]):
+            raise ValueError(
+                f"X has {len(outside)} value(s) in {name} outside the support "
+                f"({low:g}, {high:g}), such as {outside[0]:g}. Widen support, or drop those rows."
+            )
+    return [(float(low), float(high)) for low, high in pairs]

@@ -10,7 +10,7 @@ from libc.stdint cimport uint64_t
 
 from .._univariate.solvers._active_set cimport ActiveSet
 from .._univariate.distributions._convolution cimport Curve, smoothed_cdf_at, smoothed_logpdf_at
-from .._univariate._segments cimport Integrals, integrals, interpolate, segment_mass
+from .._univariate._segments cimport interpolate, segment_mass
 
 import numpy as np
 
@@ -62,17 +62,12 @@ cdef class Group:
         return 0
 
     cdef double missing_variance(self) noexcept nogil:
-        cdef double mean = 0, sample = 0, fitted = 0, a, b
-        cdef Integrals part
+        cdef double mean = 0, sample = 0, fitted = self.solver.variance()
         cdef Py_ssize_t j
         for j in range(self.n):
             mean += self.weights[j] * (self.x[j] - self.x[0])
         for j in range(self.n):
             sample += self.weights[j] * (self.x[j] - self.x[0] - mean) ** 2
-        for j in range(self.curve.count - 1):
-            a, b = self.knots[j] - self.x[0] - mean, self.knots[j + 1] - self.x[0] - mean
-            part = integrals(self.heights[j], self.heights[j + 1])
-            fitted += (b - a) * (a * part.ll * a + 2 * a * part.lr * b + b * part.rr * b)
         return sample * self.size / (self.size - 1) - fitted
 
     cdef inline Py_ssize_t segment_of(self, double x) noexcept nogil:

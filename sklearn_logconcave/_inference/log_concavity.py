@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.alerts import quietly
 from .._core.arrays import Floats
 from .._core.checks import check_count, check_option, check_verbose
 from .._core.data import Data
@@ -94,7 +95,10 @@ def log_concavity_test(
     if method == "multiscale" and rows.shape[1] > MAX_FEATURES:
         raise ValueError(f"method='multiscale' takes at most {MAX_FEATURES} features; use 'trace'.")
     calibrated = method == "trace" and bool(calibrate)
-    fit = MultiLogConcaveDensity(extend_tails=calibrated).fit(X if hasattr(X, "columns") else rows)
+    with quietly():
+        fit = MultiLogConcaveDensity(extend_tails=calibrated).fit(
+            X if hasattr(X, "columns") else rows
+        )
     _warn_about_level(method, rows.shape[1], calibrated)
     own_stream = np.random.default_rng(draw_seeds(generator, 1))
     seeds = draw_seeds(generator, n_resamples)
@@ -140,7 +144,7 @@ def _refit(
 ) -> Refit:
     rows = fit.sample(size, generator)
     try:
-        refit = MultiLogConcaveDensity(extend_tails=False)._fit_data(_as_data(rows))
+        refit = MultiLogConcaveDensity(extend_tails=False)._fitted_copy(_as_data(rows))
         return measure(refit, rows, generator)
     except ValueError as error:
         return failed(error)

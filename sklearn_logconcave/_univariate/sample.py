@@ -31,10 +31,10 @@ class Sample(Saved, kind="sample"):
         return float((self.weights * offsets**2).sum())
 
     def integrated_cdf(self, t: Floats) -> Floats:
-        """Integral of the empirical CDF up to t, within the range of the points."""
+        """Integral of the empirical CDF up to t."""
         cdf = np.cumsum(self.weights)
         at_points = np.append(0, np.cumsum(cdf[:-1] * np.diff(self.points)))
-        return np.interp(t, self.points, at_points)
+        return np.interp(t, self.points, at_points) + np.maximum(t - self.points[-1], 0)
 
 
 def merge_ties(x: Floats, weights: Floats | None) -> Sample:

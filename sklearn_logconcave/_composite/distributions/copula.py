@@ -7,67 +7,47 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtr, ndtri, ndtri_exp
 
-from ..._core.arrays import Floats, weighted_covariance, weighted_sum
+from ..._core.arrays import Floats
 from ..._multivariate.distributions.base import MultivariateDistribution
 from ..._multivariate.geometry.frame import change_frame
 from ..._univariate.distributions.base import NEARLY_UNDERFLOWING, UnivariateDistribution
 
-_MIN_SHRINKAGE = 1e-8
 _HERMITE_TERMS = 60
 _MAX_SWEEPS = 1000
 
 
 def normal_scores(margin: UnivariateDistribution, x: Floats, edge: float) -> Floats:
-    """The standard normal quantiles of ``margin.cdf(x)``, accurate in both tails.
-
-    At the very ends of a bounded margin they would be infinite; there the probability is `edge`.
-    That changes the density on a null set alone, and gives every training row a finite score.
-    """
-    lower, upper = margin._cdf(x), margin._mirror._cdf(-x)
-    scores = np.empty(len(x))
-    sides = (1, margin._mirror, lower, lower <= upper), (-1, margin, upper, lower > upper)
-    for sign, facing, tails, rows in sides:
-        outward, tail = -sign * x[rows], tails[rows]
-        beyond = outward >= facing.support()[1]
-        values = ndtri(np.where(beyond, edge, tail))
-        far = ~beyond & (tail < NEARLY_UNDERFLOWING)
-        if far.any():
-            log_tail = facing._logpdf(outward[far]) - np.log(facing._hazard(outward[far]))
-            values[far] = ndtri_exp(np.maximum(log_tail, -1e280))
-        scores[rows] = sign * values
-    return scores
+    """The standard normal quantiles of ``margin.cdf(x)``, accurate in both tails."""
+    return score_columns((margin,), x[None], edge)[:, 0]
 
 
 def score_columns(
     margins: tuple[UnivariateDistribution, ...], columns: Floats, edge: float
 ) -> Floats:
-    """The normal scores, of shape (n, d), of d contiguous columns."""
-    return np.column_stack([normal_scores(margin, x, edge) for margin, x in zip(margins, columns)])
+    """The normal scores, of shape (n, d), of d contiguous columns.
+
+    At the very ends of a bounded margin they would be infinite; there the probability is `edge`.
+    That changes the density on a null set alone, and gives every training row a finite score.
+    """
+    tails = np.array([margin._smaller_tail(x) for margin, x in zip(margins, columns)])
+    upper = np.signbit(tails)
+    tails = np.abs(tails)
+    lows, highs = np.array([margin.support() for margin in margins]).T[:, :, None]
+    tails[(columns <= lows) | (columns >= highs)] = edge
+    scores = ndtri(tails)
+
+    far = tails < NEARLY_UNDERFLOWING
+    for j in np.flatnonzero(far.any(axis=1)):
+        x = columns[j, far[j]]
+        log_tails = np.minimum(margins[j].logcdf(x), margins[j].logsf(x))
+        scores[j, far[j]] = ndtri_exp(np.maximum(log_tails, -1e280))
+    return np.where(upper, -scores, scores).T
 
 
 def _from_normal(margin: UnivariateDistribution, scores: Floats) -> Floats:
     x, low = np.empty(len(scores)), scores < 0
     x[low], x[~low] = margin.ppf(ndtr(scores[low])), margin.isf(ndtr(-scores[~low]))
     return x
-
-
-def shrunk_correlation(
-    scores: Floats, shares: Floats, size: float, shrinkage: float | str
-) -> tuple[Floats, float]:
-    """The correlation shrunk towards the identity; "auto" is Schaefer and Strimmer's intensity."""
-    covariance = weighted_covariance(shares, scores)
-    deviations = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(deviations, deviations)
-    if isinstance(shrinkage, str):
-        squares = ((scores - weighted_sum(shares, scores)) / deviations) ** 2
-        products = weighted_sum(shares, squares.sum(axis=1) ** 2 - (squares**2).sum(axis=1))
-        signal = 2 * (np.triu(correlation, 1) ** 2).sum()
-        noise = (products - signal) / max(size - 1, 1)
-        shrinkage = noise / signal if noise < signal else 1.0
-    shrinkage = max(float(shrinkage), _MIN_SHRINKAGE)
-    correlation = (1 - shrinkage) * (correlation + correlation.T) / 2
-    np.fill_diagonal(correlation, 1)
-    return correlation, shrinkage
 
 
 @dataclass(frozen=True, eq=False, repr=False)

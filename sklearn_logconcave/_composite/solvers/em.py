@@ -100,7 +100,7 @@ class EM:
         total = weights[rows].sum()
         # Kish's size, with tied rows counted one by one.
         size = self.data.size * total * (total / max((weights * responsibilities).sum(), 1e-300))
-        provisional = bool(responsibilities.min() < 1)
+        provisional = False
         return Data(
             self.data.X[rows], weights[rows], float(size), self.data.names, provisional
         ), rows

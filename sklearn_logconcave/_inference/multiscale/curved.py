@@ -10,6 +10,7 @@ import numpy as np
 from ..._core.arrays import Floats
 from ..._multivariate.geometry._mesh import Mesh
 from ..._multivariate.solvers.problem import Problem
+from ..._multivariate.solvers.protocol import Options
 from ..._multivariate.solvers.solve import solve
 from ..._multivariate.solvers.tent import pitch, shake
 from ._cubature import curved_masses
@@ -68,7 +69,7 @@ def concavity_deficits(
     for scale in scales:
         curved = CurvedProblem(**data, metric=np.sqrt(scale) * metric)
         guess = None if log_density is None else log_density - curved.bowl
-        solution = solve(curved, "local_metric", tol, _MAX_ITER, guess=guess, confirm=False)
+        solution = solve(curved, Options(tol=tol, max_iter=_MAX_ITER), guess, confirm=False)
         converged &= solution.converged
         tent = solution.tent
         # Between the points the fit is convex, so the majorant rests on them alone.

@@ -72,6 +72,11 @@ class MultivariateDistribution(Distribution):
 
     def marginal(self, feature: int) -> UnivariateDistribution:
         """The distribution of one feature, given by its position."""
+        if np.ndim(feature):
+            raise ValueError(
+                f"marginal takes one feature, unlike SciPy's; got {feature!r}. For several, "
+                "fit those columns."
+            )
         if check_count(feature, "feature", -self.n_features) >= self.n_features:
             raise ValueError(f"feature must be below {self.n_features}; got {feature}.")
         return self._marginal(feature % self.n_features)

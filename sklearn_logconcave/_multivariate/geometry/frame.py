@@ -1,14 +1,16 @@
 """The whitened coordinates in which all geometry is done, and the checks that they exist."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, Mask
 
 _EPSILON = np.finfo(np.float64).eps
 # Features are dependent if some combination of them varies by less than this many rounding errors.
 _DEPENDENCE_MARGIN = 1e3
+_SHORT_FLOAT_MARGIN = 1.0  # single precision has no digits to spare
 _SMALLEST_TOLERANCE = 1e-10
 
 
@@ -20,26 +22,53 @@ def change_frame(X: Floats, origin: Floats, matrix: Floats) -> Floats:
     return result
 
 
-def whitening_frame(X: Floats, names: Sequence[str]) -> tuple[Floats, Floats, float]:
-    """Origin and matrix that whiten X, and the whitened distance below which points coincide."""
+class Axes(NamedTuple):
+    """The principal axes, as rows, of ``(X - origin) / extent``."""
+
+    origin: Floats
+    extent: Floats
+    directions: Floats
+    spreads: Floats
+    rounding: Floats  # the error of a double along each axis
+    flat: Mask
+
+    def flatness(self, names: Sequence[str]) -> str:
+        loads = np.abs(self.directions[self.flat]).max(axis=0)
+        involved = ", ".join(name for name, load in zip(names, loads) if load > 1e-4)
+        return (
+            f"The data are flat: {involved} are linearly dependent or constant, to within rounding"
+        )
+
+
+def principal_axes(X: Floats, precision: Floats | None) -> Axes:
     origin = X[0] + (X - X[0]).mean(axis=0)
     centred = X - origin
     extent = np.abs(centred).max(axis=0)
-    scaled = centred / extent
-    _, spreads, axes = np.linalg.svd(np.linalg.qr(scaled, mode="r"))
-    spreads /= np.sqrt(len(X))
-    rounding = np.abs(axes) @ (_EPSILON * np.abs(X).max(axis=0) / extent)
-    flat = spreads < _DEPENDENCE_MARGIN * rounding
-    if flat.any():
-        involved = [name for name, load in zip(names, np.abs(axes[flat]).T) if load.max() > 1e-4]
+    _, spreads, directions = np.linalg.svd(np.linalg.qr(centred / extent, mode="r"))
+    spreads = np.pad(spreads / np.sqrt(len(X)), (0, X.shape[1] - len(spreads)))
+
+    magnitudes = np.abs(X).max(axis=0) / extent
+    rounding = np.abs(directions) @ (_EPSILON * magnitudes)
+    noise = _DEPENDENCE_MARGIN * rounding
+    if precision is not None:
+        noise += _SHORT_FLOAT_MARGIN * np.abs(directions) @ (precision * magnitudes)
+    return Axes(origin, extent, directions, spreads, rounding, spreads < noise)
+
+
+def whitening_frame(
+    X: Floats, names: Sequence[str], precision: Floats | None = None
+) -> tuple[Floats, Floats, float]:
+    """Origin and matrix that whiten X, and the whitened distance below which points coincide."""
+    axes = principal_axes(X, precision)
+    if axes.flat.any():
         raise ValueError(
-            f"The data are flat: {', '.join(involved)} are linearly dependent or constant, to "
-            "within rounding, so they have no density. Drop one of them, or reduce the data "
-            "with PCA."
+            f"{axes.flatness(names)}, so they have no density. Drop one of them, or reduce the "
+            "data with PCA."
         )
     # The symmetric root is unique, unlike the axes where spreads tie.
-    matrix = (axes.T / spreads) @ axes / extent[:, None]
-    return origin, matrix, max(_SMALLEST_TOLERANCE, 2 * float(np.linalg.norm(rounding / spreads)))
+    matrix = (axes.directions.T / axes.spreads) @ axes.directions / axes.extent[:, None]
+    tolerance = 2 * float(np.linalg.norm(axes.rounding / axes.spreads))
+    return axes.origin, matrix, max(_SMALLEST_TOLERANCE, tolerance)
 
 
 def invert_frame(matrix: Floats) -> Floats:

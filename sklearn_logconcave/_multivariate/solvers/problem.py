@@ -124,12 +124,18 @@ def _merge_near(points: Floats, weights: Floats, radius: float) -> tuple[Floats,
     return points[np.unique(labels, return_index=True)[1]], np.bincount(labels, weights)
 
 
-def prepare(X: Floats, weights: Floats, names: Sequence[str], merge_radius: float = 0) -> Problem:
+def prepare(
+    X: Floats,
+    weights: Floats,
+    names: Sequence[str],
+    merge_radius: float = 0,
+    precision: Floats | None = None,
+) -> Problem:
     """Merge ties, check that the exact fit exists and is affordable, and whiten."""
     X, weights = merge_rows(X, weights)
     n, d = X.shape
     check_size(n, d)
-    origin, whitening, tolerance = whitening_frame(X, names)
+    origin, whitening, tolerance = whitening_frame(X, names, precision)
     points = change_frame(X, origin, whitening)
     tree, radius = KDTree(points, leafsize=2), max(tolerance, merge_radius)
     if tree.query(points, k=[2], distance_upper_bound=radius)[0].min() < np.inf:

@@ -1,8 +1,16 @@
 """What a solver is asked, and what it answers."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .tent import Tent
+
+
+class Options(NamedTuple):
+    solver: str = "local_metric"
+    tol: float = 1e-4
+    max_iter: int = 3000
+    report: Callable[[int, Tent], None] | None = None  # called after each iteration
 
 
 class Goal(NamedTuple):

@@ -1,6 +1,5 @@
 """From a problem to its MLE: choose a start, run a solver, and finish its answer."""
 
-from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from ..geometry._integrals import second_moments
 from .coarse import coarsen
 from .local_metric import local_metric_steps
 from .problem import Problem
-from .protocol import Goal
+from .protocol import Goal, Options
 from .shor import shor_steps
 from .tent import Tent, ensure_concave, pitch, shake, stretch
 
@@ -25,19 +24,15 @@ class Solution(NamedTuple):
 
 
 def solve(
-    problem: Problem,
-    solver: str,
-    tol: float,
-    max_iter: int,
-    *,
-    guess: Floats | None = None,
-    confirm: bool = True,
-    report: Callable[[int, Tent], None] | None = None,
+    problem: Problem, options: Options, guess: Floats | None = None, confirm: bool = True
 ) -> Solution:
     """Run a solver from `guess`, the heights of an earlier fit, if that is a good start."""
+    solver, tol, max_iter, report = options
     start = cold = _normalised(problem, problem.cold_heights())
     if guess is None and solver == "local_metric" and (coarse := coarsen(problem)):
-        guess = solve(coarse, solver, 2 * tol, max_iter, confirm=False).tent.at(problem.points)
+        guess = solve(coarse, Options(solver, 2 * tol, max_iter), confirm=False).tent.at(
+            problem.points
+        )
     if guess is not None:
         start = max(cold, _normalised(problem, guess), key=lambda tent: tent.log_likelihood)
     steps = islice(SOLVERS[solver](start, Goal(tol, start is not cold, confirm)), max_iter)

@@ -1,28 +1,53 @@
 """The interface of one-dimensional distributions, and the parts of it that need no closed form."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.laguerre import laggauss
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
-from scipy.integrate import quad
+from scipy.integrate import IntegrationWarning, quad
 from scipy.optimize import minimize_scalar
 
 from ..._core.arrays import Floats
-from ..._core.checks import as_ordered, as_probabilities, check_number
+from ..._core.checks import as_ordered, as_probabilities, check_count, check_number
 from ..._core.distribution import Distribution, HighestDensityRegion
 from .roots import invert_cdf, level_set
 
 NEARLY_UNDERFLOWING = 1e-280
+_NARROW_SHARE = 1e-6  # of its tail, below which an interval is taken as density times width
+_EXPECTATION_TOL = 1.49e-8  # SciPy's own
+
+
+@cache
+def _gauss_rule() -> tuple[Floats, Floats]:
+    return leggauss(20)
 
 
 def _elementwise(function: Callable[[Floats], Floats], values: Floats) -> Any:
     return function(np.ascontiguousarray(values).ravel()).reshape(values.shape)[()]
+
+
+def _integrate(integrand: Callable[[float], float], edges: Floats) -> float:
+    """Warn if a piece fails by enough to matter; one that merely misses 1e-11 need not."""
+    pieces = [
+        quad(integrand, low, high, epsabs=0, epsrel=1e-11, limit=100, full_output=True)
+        for low, high in zip(edges, edges[1:])
+    ]
+    scale = sum(abs(value) for value, *_ in pieces)
+    for value, error, _, *trouble in pieces:
+        # A divergent integral can be extrapolated to a finite value with a small error.
+        doubt = abs(value) if trouble and "divergent" in trouble[0] else error
+        if not np.isfinite(value) or (trouble and not doubt <= _EXPECTATION_TOL * scale):
+            message = trouble[0] if trouble else "The integrand is not finite."
+            warnings.warn(message, IntegrationWarning, stacklevel=3)
+            break
+    return sum(value for value, *_ in pieces)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,6 +119,35 @@ class UnivariateDistribution(Distribution):
         """Quantiles for 0 < q <= 1/2."""
         return invert_cdf(self._cdf, self._logpdf, self._breaks, q)
 
+    def _smaller_tail(self, x: Floats) -> Floats:
+        """The probability below each x, or minus that above it, whichever is smaller."""
+        lower, upper = self._cdf(x), self._mirror._cdf(-x)
+        return np.where(lower <= upper, lower, -upper)
+
+    def _logsf(self, x: Floats) -> Floats:
+        lower, upper = self._cdf(x), self._mirror._cdf(-x)
+        with np.errstate(divide="ignore"):
+            values = np.where(lower < upper, np.log1p(-lower), np.log(upper))
+        far = (upper < NEARLY_UNDERFLOWING) & (x < self.support()[1])
+        if far.any():
+            values[far] = self._logpdf(x[far]) - np.log(self._far_hazard(x[far]))
+        return values
+
+    def _log_probability(self, low: Floats, high: Floats) -> Floats:
+        """Of each interval, from the tail that it is nearer to."""
+        upper_half = self._cdf(low) > 0.5
+        near = np.where(upper_half, self._logsf(low), self._mirror._logsf(-high))
+        far = np.where(upper_half, self._logsf(high), self._mirror._logsf(-low))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = np.where(near > -np.inf, -np.expm1(far - near), 1.0)
+            values = near + np.log(np.maximum(share, 0))
+        # The two tails of a very narrow interval cancel, but its density is constant.
+        narrow = share < _NARROW_SHARE
+        low, high = low[narrow].clip(*self.support()), high[narrow].clip(*self.support())
+        with np.errstate(divide="ignore"):
+            values[narrow] = self._logpdf(low + (high - low) / 2) + np.log(high - low)
+        return values
+
     def logpdf(self, x: ArrayLike) -> Any:
         """Logarithm of the density at `x`."""
         return _elementwise(self._logpdf, as_ordered(x, "x"))
@@ -105,6 +159,18 @@ class UnivariateDistribution(Distribution):
     def sf(self, x: ArrayLike) -> Any:
         """Probability of a value above `x`."""
         return self._mirror.cdf(-as_ordered(x, "x"))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """Logarithm of `cdf`, accurate also where that underflows or rounds to one."""
+        return self._mirror.logsf(-as_ordered(x, "x"))
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """Logarithm of `sf`, accurate also where that underflows or rounds to one."""
+        return _elementwise(self._logsf, as_ordered(x, "x"))
+
+    def cumulative_hazard(self, x: ArrayLike) -> Any:
+        """The integral of `hazard` up to `x`, which is ``-logsf(x)``."""
+        return 0.0 - self.logsf(x)
 
     def ppf(self, q: ArrayLike) -> Any:
         """The quantile function, inverse of `cdf`."""
@@ -179,13 +245,41 @@ class UnivariateDistribution(Distribution):
         slope, bend = values @ [1, -8, 0, 8, -1], values @ [-1, 16, -30, 16, -1]
         return float(x - step * slope / bend if abs(slope) < -1e-2 * bend else x)
 
+    @cached_property
+    def _quadrature(self) -> tuple[Floats, Floats, Floats]:
+        """Gauss nodes between the breaks, their probabilities, and the log-density at them."""
+        nodes, weights = _gauss_rule()
+        half = np.diff(self._breaks)[:, None] / 2
+        x = (self._breaks[:-1, None] + half * (nodes + 1)).ravel()
+        log_density = np.maximum(self._logpdf(x), -1e4)
+        return x, (half * weights).ravel() * np.exp(log_density), log_density
+
     def entropy(self) -> float:
         """The differential entropy, in nats."""
-        nodes, weights = leggauss(20)
-        half = np.diff(self._breaks)[:, None] / 2
-        log_density = self.logpdf(self._breaks[:-1, None] + half * (nodes + 1))
-        log_density = np.maximum(log_density, -1e4)
-        return float(-(half * weights * np.exp(log_density) * log_density).sum())
+        _, probabilities, log_density = self._quadrature
+        return float(-(probabilities * log_density).sum())
+
+    def _power_mean(self, order: int, centre: float = 0.0, scale: float = 1.0) -> float:
+        x, probabilities, _ = self._quadrature
+        held = probabilities > 0
+        return float((probabilities[held] * ((x[held] - centre) / scale) ** order).sum())
+
+    def moment(self, order: int) -> float:
+        """The moment about zero, ``E[X ** order]``."""
+        return self._power_mean(check_count(order, "order", 0))
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Mean ("m"), variance ("v"), skewness ("s") and excess kurtosis ("k"), in that order."""
+        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
+            raise ValueError(f"moments must be made of the letters of 'mvsk'; got {moments!r}.")
+        functions = {
+            "m": self.mean,
+            "v": self.var,
+            "s": lambda: self._power_mean(3, self.mean(), self.std()),
+            "k": lambda: self._power_mean(4, self.mean(), self.std()) - 3,
+        }
+        values = tuple(function() for letter, function in functions.items() if letter in moments)
+        return values[0] if len(values) == 1 else values
 
     def expect(
         self,
@@ -214,10 +308,7 @@ class UnivariateDistribution(Distribution):
             density = self.pdf(x)
             return density and density * (x if func is None else func(x))
 
-        total = sum(
-            quad(integrand, low, high, epsabs=0, epsrel=1e-11, limit=100, full_output=True)[0]
-            for low, high in zip(edges, edges[1:])
-        )
+        total = _integrate(integrand, edges)
         if not conditional:
             return float(total)
         upper_half = self.cdf(bounds[0]) > 0.5

@@ -1,6 +1,6 @@
 """Densities whose logarithm is piecewise linear: the MLE, with or without exponential tails."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.special import exprel, gammainc
 
 from ..._core.arrays import Floats
 from ..._core.checks import as_ordered
+from ._piecewise import log_density_at, smaller_tails
 from .base import UnivariateDistribution
 
 # exp(-_UNDERFLOW) is zero in floating point.
@@ -61,12 +62,20 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
     log_density : ndarray
         The log-density at the knots.
     tail_rates : tuple of two floats, or None
-        The rates of decay left and right of the knots; None if the density is zero there.
+        The rates of decay left and right of the knots; None if the density is zero there. An
+        infinite rate means that of one side.
+    peak : float or None
+        The mode, where a level top would leave it open.
     """
 
     knots: Floats
     log_density: Floats
     tail_rates: tuple[float, float] | None = None
+    peak: float | None = None
+
+    @property
+    def _rates(self) -> tuple[float, float]:
+        return self.tail_rates or (np.inf, np.inf)
 
     @cached_property
     def _slopes(self) -> Floats:
@@ -74,13 +83,13 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
 
     @cached_property
     def _pieces(self) -> _Pieces:
-        left, right = self.tail_rates or (1.0, 1.0)
+        bounded = np.isinf(self._rates)
+        left, right = np.where(bounded, 1.0, self._rates)
         edges = np.concatenate([[-np.inf], self.knots, [np.inf]])
         heights = np.concatenate([[-np.inf], self.log_density, [-np.inf]])
         slopes = np.concatenate([[left], self._slopes, [-right]])
         tops = np.maximum(heights[:-1], heights[1:])
-        if self.tail_rates is None:
-            tops[[0, -1]] = -np.inf
+        tops[np.array([0, -1])[bounded]] = -np.inf
         masses = _mass(tops, np.abs(slopes), np.diff(edges))
         peaks = np.where(slopes > 0, edges[1:], edges[:-1])
         return _Pieces(edges, heights, slopes, peaks, tops, masses, np.append(0, masses.cumsum()))
@@ -88,7 +97,7 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
     def normalised(self) -> "PiecewiseLogLinear":
         """The same shape, scaled to integrate to one."""
         shift = np.log(self._pieces.below[-1])
-        return PiecewiseLogLinear(self.knots, self.log_density - shift, self.tail_rates)
+        return replace(self, log_density=self.log_density - shift)
 
     def _piece_of(self, x: Floats) -> Any:
         return np.searchsorted(self.knots, x, side="right") - (x == self.knots[-1])
@@ -99,7 +108,28 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
             return pieces.tops[piece] + pieces.slopes[piece] * (x - pieces.peaks[piece])
 
     def _logpdf(self, x: Floats) -> Floats:
-        return self._height(x, self._piece_of(x))
+        return log_density_at(self.knots, self.log_density, *self._rates, np.ascontiguousarray(x))
+
+    def _smaller_tail(self, x: Floats) -> Floats:
+        return smaller_tails(self.knots, self.log_density, *self._rates, np.ascontiguousarray(x))
+
+    def _between(self, low: float, high: float) -> "PiecewiseLogLinear":
+        """The distribution given that it lies between two bounds."""
+        start, end = self.support()
+        low, high = max(low, start), min(high, end)
+        knots = np.concatenate(
+            [[low], self.knots[(low < self.knots) & (self.knots < high)], [high]]
+        )
+        if np.isfinite(knots).sum() < 2:
+            # Only a tail is left, and it needs a segment.
+            knots = np.sort(
+                np.append(knots, low + self.std() if low > -np.inf else high - self.std())
+            )
+        knots = knots[np.isfinite(knots)]
+        left, right = np.where(np.isinf([low, high]), self._rates, np.inf).tolist()
+        rates = None if left == right == np.inf else (left, right)
+        peak = self.peak if self.peak is not None and low <= self.peak <= high else None
+        return PiecewiseLogLinear(knots, self._logpdf(knots), rates, peak).normalised()
 
     def _partial(self, x: Floats) -> tuple[Any, Floats, Floats]:
         """The piece of each x, the distance from that piece's left edge, and the mass between."""
@@ -158,13 +188,13 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
 
     def support(self) -> tuple[float, float]:
         """The ends of the support."""
-        if self.tail_rates is None:
-            return float(self.knots[0]), float(self.knots[-1])
-        return -np.inf, np.inf
+        left, right = self._rates
+        low = float(self.knots[0]) if left == np.inf else -np.inf
+        return low, float(self.knots[-1]) if right == np.inf else np.inf
 
     def mode(self) -> float:
         """A point of highest density."""
-        return float(self.knots[self.log_density.argmax()])
+        return float(self.knots[self.log_density.argmax()] if self.peak is None else self.peak)
 
     @cached_property
     def _moments(self) -> tuple[float, float, float]:

@@ -2,20 +2,60 @@
 
 import math
 
-from ..._core.sample_size import tail_mass
+import numpy as np
+
+from ..._core.sample_size import negligible_mass
 from ..sample import Sample
 from .piecewise import PiecewiseLogLinear
 
 
-def add_tails(mle: PiecewiseLogLinear, sample: Sample, size: float) -> PiecewiseLogLinear:
+def add_tails(mle: PiecewiseLogLinear, size: float) -> PiecewiseLogLinear:
     """Give each side the chance that a new point falls there, or less if concavity demands it."""
-    masses = tail_mass(sample.shares[[0, -1]], size).tolist()
-    inside = 1 - sum(masses)
+    mass = 1 / (size + 1)
+    inside = max(1 - 2 * mass, mass)
     x, y = mle.knots.tolist(), mle.log_density.tolist()
     rates, total = [], 1.0
-    for mass, end, inner in zip(masses, (0, -1), (1, -2)):
-        density = math.exp(y[end])
-        own_rate = (y[inner] - y[end]) / abs(x[inner] - x[end])
-        rates.append(max(density * inside / mass, own_rate))
-        total += density / rates[-1]
-    return PiecewiseLogLinear(mle.knots, mle.log_density - math.log(total), (rates[0], rates[1]))
+    for rate, end, inner in zip(mle._rates, (0, -1), (1, -2)):
+        if rate == math.inf:
+            density = math.exp(y[end])
+            own_rate = (y[inner] - y[end]) / abs(x[inner] - x[end])
+            rate = max(density * inside / mass, own_rate)
+            total += density / rate
+        rates.append(rate)
+    heights = mle.log_density - math.log(total)
+    return PiecewiseLogLinear(mle.knots, heights, (rates[0], rates[1]), mle.peak)
+
+
+def cut_where_weight_ends(
+    mle: PiecewiseLogLinear, sample: Sample, size: float
+) -> PiecewiseLogLinear:
+    """Drop the ends that only negligible rows hold up.
+
+    There the MLE falls off a cliff, which a tail would continue.
+    """
+    limit, shares = negligible_mass(size), sample.shares
+    if min(shares[0], shares[-1]) >= limit:
+        return mle
+    first = int(np.searchsorted(np.cumsum(sample.weights), limit))
+    last = int(np.searchsorted(np.cumsum(sample.weights[::-1]), limit))
+    low, high = sample.points[first], sample.points[-1 - last]
+    if low >= high:
+        return mle
+    if mle.peak is not None:
+        low, high = min(low, mle.peak), max(high, mle.peak)
+    return mle._between(low, high)
+
+
+def limit_slopes(density: PiecewiseLogLinear, floor: float) -> PiecewiseLogLinear:
+    """Raise the log-density until it falls by at most one in a distance `floor`."""
+    steepest, (left, right) = 1 / floor, density._rates
+    if max(left, right) <= steepest:
+        return density
+    slopes = density._slopes
+    first, last = int((slopes > steepest).sum()), int((slopes >= -steepest).sum())
+    knots, heights = density.knots[first : last + 1], density.log_density[first : last + 1]
+    if len(knots) < 2:
+        knots, heights = knots[0] + floor * np.arange(-1, 2), heights[0] - np.array([1, 0, 1])
+    return PiecewiseLogLinear(
+        knots, heights, (min(left, steepest), min(right, steepest))
+    ).normalised()

@@ -10,4 +10,6 @@ def maximise_likelihood(
     start_heights: Floats | None,
     tol: float,
     max_passes: int,
+    mode: int = -1,
+    discrete: bool = False,
 ) -> tuple[NDArray[np.intp], Floats, float, int, bool]: ...

@@ -5,6 +5,9 @@ method on the knots' heights, dropping any knot whose bend closes, and then give
 knot with the largest directional derivative H, found by branch and bound. The data enter only
 through a MomentTree, so a pass visits a small part of a large sample.
 
+On the whole numbers, sums replace the integrals. A given mode is a knot that is never dropped; each
+of its two segments is held level while the data would tilt it the wrong way.
+
 Invariant: the heights are concave, and L never falls.
 """
 
@@ -12,7 +15,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, exp, fabs, log
 from libc.stdlib cimport free, realloc
 
-from .._segments cimport Integrals, integrals, interpolate
+from .._segments cimport Integrals, integrals, interpolate, lattice_sums
 
 import numpy as np
 
@@ -24,7 +27,7 @@ cdef int MAX_NEWTON_STEPS = 2000  # an end sinks by only half its depth a step
 
 cdef class ActiveSet:
     def __cinit__(self):
-        self.tree = MomentTree()
+        self.tree, self.mode = MomentTree(), -1
 
     def __dealloc__(self):
         free(self.knots)
@@ -40,13 +43,30 @@ cdef class ActiveSet:
 
     cdef int start_flat(self) except -1 nogil:
         cdef Py_ssize_t last = self.tree.n - 1, j
-        self.reserve(16)
-        self.k = 2
-        for j in range(2):
-            self.knots[j].index, self.knots[j].x = j * last, self.tree.x[j * last]
-            self.knots[j].height = -log(self.tree.x[last] - self.tree.x[0])
-        self.measure(0)
+        cdef double height = -log(self.tree.x[last] - self.tree.x[0] + self.discrete)
+        cdef bint inner_mode = 0 < self.mode < last
+        cdef Py_ssize_t[3] indices = [0, self.mode if inner_mode else last, last]
+        cdef double[3] heights = [height, height, height]
+        self.start_from(indices, heights, 2 + inner_mode)
+        for j in range(self.k - 1):
+            self.knots[j].flat = self.mode >= 0
         return 0
+
+    cdef int start_from(
+        self, const Py_ssize_t* indices, const double* heights, Py_ssize_t k
+    ) except -1 nogil:
+        cdef Py_ssize_t j
+        self.reserve(k + 16)
+        self.k = k
+        for j in range(k):
+            self.knots[j].index, self.knots[j].x = indices[j], self.tree.x[indices[j]]
+            self.knots[j].height, self.knots[j].flat = heights[j], False
+        for j in range(k - 1):
+            self.measure(j)
+        return 0
+
+    cdef Integrals segment(self, double left, double right, double length) noexcept nogil:
+        return lattice_sums(left, right, length) if self.discrete else integrals(left, right)
 
     cdef void measure(self, Py_ssize_t j) noexcept nogil:
         self.knots[j].data = self.tree.between(self.knots[j].index, self.knots[j + 1].index)
@@ -56,11 +76,11 @@ cdef class ActiveSet:
         cdef Knot* a = self.knots
         cdef Py_ssize_t j
         cdef Integrals model
-        cdef double value = 0, length, to_left, to_right
+        cdef double value = 0, length, to_left, to_right, half
         a.gradient = a.diagonal = 0
         for j in range(self.k - 1):
             length = a[1].x - a.x
-            model = integrals(a.height, a[1].height)
+            model = self.segment(a.height, a[1].height, length)
             to_left, to_right = a.data.right / length, a.data.left / length
             value += to_left * a.height + to_right * a[1].height - length * (model.l + model.r)
             a.gradient += to_left - length * model.l
@@ -70,7 +90,14 @@ cdef class ActiveSet:
             a.gradient, a.diagonal = to_right - length * model.r, length * model.rr
         to_right = self.tree.weights[(self.tree.n - 1) * self.tree.weight_stride]
         a.gradient += to_right
-        return value + to_right * a.height
+        value += to_right * a.height
+        if self.discrete:
+            # The two outermost points have only one segment to share their probability with.
+            for j in range(2):
+                a = self.knots + j * (self.k - 1)
+                half = 0.5 * exp(a.height)
+                value, a.gradient, a.diagonal = value - half, a.gradient - half, a.diagonal + half
+        return value
 
     cdef double newton_direction(self) noexcept nogil:
         """Solve for the steps, spending the Hessian; return L's slope along them."""
@@ -80,14 +107,18 @@ cdef class ActiveSet:
         a[0].step = a[0].gradient
         for j in range(self.k):
             a[j].diagonal = max(a[j].diagonal, 1e-200)
-            if j + 1 < self.k:
+            if a[j].flat:
+                # The two ends of a level segment are one unknown.
+                a[j + 1].diagonal += a[j].diagonal + 2 * a[j].coupling
+                a[j + 1].step = a[j + 1].gradient + a[j].step
+            elif j + 1 < self.k:
                 ratio = a[j].coupling / a[j].diagonal
                 a[j + 1].diagonal -= ratio * a[j].coupling
                 a[j + 1].step = a[j + 1].gradient - ratio * a[j].step
         for j in range(self.k - 1, -1, -1):
             if j + 1 < self.k:
                 a[j].step -= a[j].coupling * a[j + 1].step
-            a[j].step /= a[j].diagonal
+            a[j].step = a[j + 1].step if a[j].flat else a[j].step / a[j].diagonal
             a[j].base = a[j].height
             slope += a[j].step * a[j].gradient
         return slope
@@ -98,22 +129,40 @@ cdef class ActiveSet:
         cdef double before = a[1].x - a[0].x, after = a[2].x - a[1].x
         cdef double closing = (a[2].step - a[1].step) / after - (a[1].step - a[0].step) / before
         cdef double bend = (a[1].base - a[0].base) / before - (a[2].base - a[1].base) / after
-        if not closing > 0:
+        if not closing > 0 or a[1].index == self.mode:
             return INFINITY
         return 0 if a[1].straight or bend < 0 else bend / closing
 
+    cdef double room_to_level(self, Py_ssize_t j) noexcept nogil:
+        """How far the step can go before segment j, if it is beside the mode, stops falling."""
+        cdef Knot* a = self.knots + j
+        if j == self.k - 1 or a.flat or self.mode not in (a.index, a[1].index):
+            return INFINITY
+        cdef double outward = 1 if a.index == self.mode else -1
+        cdef double closing = outward * (a[1].step - a.step)
+        return max(outward * (a.base - a[1].base), 0.0) / closing if closing > 0 else INFINITY
+
     cdef void drop_blocking(self, double length) noexcept nogil:
+        cdef Knot* a = self.knots
         cdef Py_ssize_t j, kept = 1
         cdef bint merged = False
+        for j in range(self.k - 1):
+            a[j].flat |= a[j].level_room <= length
         for j in range(1, self.k):
-            if self.knots[j].room <= length:
+            if a[j].room <= length:
                 merged = True
+                a[kept - 1].flat |= a[j].flat
                 continue
-            self.knots[kept] = self.knots[j]
+            a[kept] = a[j]
             if merged:
                 self.measure(kept - 1)
             kept, merged = kept + 1, False
         self.k = kept
+        for j in range(kept - 1):
+            if a[j].flat and a[j].index == self.mode:
+                a[j + 1].height = a[j].height
+            elif a[j].flat:
+                a[j].height = a[j + 1].height
 
     cdef int maximise(self) except -1 nogil:
         """Maximise L over the present knots; return whether Newton's method settled."""
@@ -135,6 +184,8 @@ cdef class ActiveSet:
                 a[j].room = self.feasible_length(j) if j < self.k - 1 else INFINITY
                 limit = min(limit, a[j].room)
             for j in range(self.k):
+                a[j].level_room = self.room_to_level(j)
+                limit = min(limit, a[j].level_room)
                 settled &= fabs(a[j].step) <= SETTLED * (1 + top - a[j].height)
                 if a[j].step * length > top - a[j].height + 2:
                     length = (top - a[j].height + 2) / a[j].step
@@ -174,7 +225,8 @@ cdef class ActiveSet:
         cdef double lever = past * ahead * length
         if max(l.derivative, r.derivative) <= search.bar and (
             lever * data.mass <= room
-            or lever * (data.mass - 0.5 * length * exp(min(l.height, r.height))) <= room
+            or not self.discrete
+            and lever * (data.mass - 0.5 * length * exp(min(l.height, r.height))) <= room
         ):
             return
         # Split at the roundest index: the halves are then nodes of the tree.
@@ -186,11 +238,10 @@ cdef class ActiveSet:
         cdef Moments low = self.tree.between(l.index, middle.index)
         cdef Moments high = self.tree.between(middle.index, r.index)
         cdef double before = x[middle.index] - x[l.index], after = x[r.index] - x[middle.index]
-        middle.derivative = after / length * (
-            l.derivative + low.left - before * integrals(l.height, middle.height).r * before
-        ) + before / length * (
-            r.derivative + high.right - after * integrals(middle.height, r.height).l * after
-        )
+        cdef double low_model = before * self.segment(l.height, middle.height, before).r * before
+        cdef double high_model = after * self.segment(middle.height, r.height, after).l * after
+        middle.derivative = after / length * (l.derivative + low.left - low_model)
+        middle.derivative += before / length * (r.derivative + high.right - high_model)
         if middle.derivative > search.bar:
             # Near a knot H is small even where a new knot would gain much, and so is its error.
             length = min(x[middle.index] - search.start, search.end - x[middle.index])
@@ -210,16 +261,25 @@ cdef class ActiveSet:
         cdef Integrals model
         cdef Knot* a
         cdef double length, bound
+        cdef End left, right
         for j in range(self.k - 1):
             a = self.knots + j
             length = a[1].x - a.x
-            model = integrals(a.height, a[1].height)
+            model = self.segment(a.height, a[1].height, length)
             # The segment's own scale is below the standard deviation, and keeps light tails exact.
             bound = tol * length * min(model.l, model.r) * length
             search = Search(0, NEAREST * bound, a.x, a[1].x, bound)
-            self.explore(
-                End(a.index, a.height, 0), End(a[1].index, a[1].height, 0), a.data, &search
-            )
+            left, right = End(a.index, a.height, 0), End(a[1].index, a[1].height, 0)
+            # At the mode, H is the pull on the level segment's other end.
+            if a.flat and a.index == self.mode:
+                left.derivative = -length * a[1].gradient
+            elif a.flat:
+                right.derivative = -length * a.gradient
+            if max(left.derivative, right.derivative) > bound:
+                a.flat, a.candidate = False, 0
+                found += 1
+                continue
+            self.explore(left, right, a.data, &search)
             a.candidate = search.best
             found += search.best > 0
         return found
@@ -242,6 +302,8 @@ cdef class ActiveSet:
                     knot.x, a[place + 1].x, knot.height, a[place + 1].height, a[place].x
                 )
                 a[place].straight = True
+                a[place].flat = knot.flat and knot.index != self.mode
+                knot.flat = knot.flat and knot.index == self.mode
                 self.measure(place)
                 place -= 1
             a[place] = knot
@@ -263,7 +325,7 @@ cdef class ActiveSet:
             self.passes += 1
             fingerprint = 1
             for j in range(self.k):
-                fingerprint = fingerprint * 1000003 + self.knots[j].index
+                fingerprint = fingerprint * 1000003 + 2 * self.knots[j].index + self.knots[j].flat
             # Knots that are added only to be dropped again were chosen by rounding errors.
             if fingerprint == last or fingerprint == second_last:
                 return settled
@@ -274,6 +336,29 @@ cdef class ActiveSet:
             self.add_candidates()
             second_last, last = last, fingerprint
 
+    cdef double variance(self) noexcept nogil:
+        """Of the continuous density on the present knots."""
+        cdef Knot* a = self.knots
+        cdef double mean = 0, total = 0, left, right
+        cdef Integrals part
+        cdef Py_ssize_t j
+        for j in range(self.k - 1):
+            left, right = a[j].x - a.x, a[j + 1].x - a.x
+            part = integrals(a[j].height, a[j + 1].height)
+            mean += (right - left) * (left * part.l + right * part.r)
+        for j in range(self.k - 1):
+            left, right = a[j].x - a.x - mean, a[j + 1].x - a.x - mean
+            part = integrals(a[j].height, a[j + 1].height)
+            total += (right - left) * (
+                left * part.ll * left + 2 * left * part.lr * right + right * part.rr * right
+            )
+        return total
+
+    cdef tuple result(self):
+        """The knots' indices and heights."""
+        indices = np.array([self.knots[j].index for j in range(self.k)], dtype=np.intp)
+        return indices, np.array([self.knots[j].height for j in range(self.k)])
+
 
 def maximise_likelihood(
     const double[::1] x,
@@ -282,30 +367,25 @@ def maximise_likelihood(
     const double[::1] start_heights,
     double tol,
     int max_passes,
+    Py_ssize_t mode=-1,
+    bint discrete=False,
 ):
     """Return the knots' indices and heights, the mean log-likelihood, the passes, and success.
 
     `x` rises strictly and `weights` sum to one. The start, a concave function with knots at both
-    ends, is used if it is not None and beats the uniform density.
+    ends, is used if it is not None and beats the uniform density. `mode` is an index of x.
     """
     cdef ActiveSet solver = ActiveSet()
-    cdef Py_ssize_t j, n = x.shape[0]
-    cdef bint converged, warm = start_indices is not None
+    cdef Py_ssize_t n = x.shape[0]
+    cdef bint converged, warm = start_indices is not None and mode < 0
     cdef double value
+    solver.mode, solver.discrete = mode, discrete
     with nogil:
         solver.tree.build(&x[0], &weights[0], weights.strides[0] // <Py_ssize_t>sizeof(double), n)
         if warm:
-            solver.reserve(start_indices.shape[0])
-            solver.k = start_indices.shape[0]
-            for j in range(solver.k):
-                solver.knots[j].index, solver.knots[j].x = start_indices[j], x[start_indices[j]]
-                solver.knots[j].height = start_heights[j]
-            for j in range(solver.k - 1):
-                solver.measure(j)
+            solver.start_from(&start_indices[0], &start_heights[0], start_indices.shape[0])
         if not (warm and solver.evaluate() > -log(x[n - 1] - x[0]) - 1):
             solver.start_flat()
         converged = solver.run(tol, max_passes)
         value = solver.evaluate()
-    indices = np.array([solver.knots[j].index for j in range(solver.k)], dtype=np.intp)
-    heights = np.array([solver.knots[j].height for j in range(solver.k)])
-    return indices, heights, value + 1, solver.passes, converged
+    return *solver.result(), value + 1, solver.passes, converged

@@ -29,6 +29,20 @@ def active_set(
     return Solution(mle, log_likelihood, n_iter, converged)
 
 
+def with_given_mode(sample: Sample, mode: float, tol: float, max_iter: int) -> Solution:
+    """The MLE among the densities that are highest at `mode` (Doss and Wellner, 2019)."""
+    points, weights = sample.points, sample.weights
+    place = int(np.searchsorted(points, mode))
+    if place == len(points) or points[place] != mode:
+        points, weights = np.insert(points, place, mode), np.insert(weights, place, 0)
+    indices, heights, log_likelihood, n_iter, converged = maximise_likelihood(
+        points, weights, None, None, tol, max_iter, place
+    )
+    return Solution(
+        PiecewiseLogLinear(points[indices], heights, peak=mode), log_likelihood, n_iter, converged
+    )
+
+
 def _move_knots(start: PiecewiseLogLinear, points: Floats) -> tuple[np.ndarray, Floats]:
     """The start, continued linearly, at the points nearest its knots: still concave."""
     last = len(points) - 1

@@ -1,0 +1,127 @@
+"""Whether a fit plainly contradicts its data, and what to tell the user.
+
+Projections of a log-concave law are log-concave, so one univariate check serves any dimension.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Floats, weighted_covariance, weighted_sum
+from .._core.data import Data
+from .._core.sample_size import kish_size
+from .._core.saving import Saved
+from .._core.ties import resolutions_of, spread_ties
+from .._univariate.distributions._piecewise import cdf_gap
+from .._univariate.distributions.piecewise import PiecewiseLogLinear
+from .._univariate.sample import Sample
+from .._univariate.solvers.estimate import Settings, estimate
+
+# On log-concave samples, sqrt(n) times the distance has a tail below exp(-3 t^2), and is seldom
+# above 1.55.
+_SIGNIFICANT = 1.7
+_TAIL_RATE = 3
+_LARGE = 0.04  # in probability
+_MAX_ROWS = 50_000  # enough to see a large distance
+_SKEWED = 0.25  # the mean's distance above the median, in mean absolute deviations from that
+_FEW_VALUES = 0.2  # distinct values, as a share of the sample size
+
+
+class Projection(NamedTuple):
+    """The data along one direction, and their univariate MLE."""
+
+    name: str
+    sample: Sample
+    mle: PiecewiseLogLinear
+
+
+@dataclass(frozen=True)
+class Misfit(Saved, kind="misfit"):
+    """The largest distance from a fitted CDF to the sample's, and the direction that has it."""
+
+    distance: float
+    name: str
+    remedy: str | None  # None unless the distance is both significant and large
+
+    def __str__(self) -> str:
+        return (
+            f"The data do not look log-concave in {self.name}: the fitted CDF is "
+            f"{self.distance:.2f} from the sample's, so the density misleads. {self.remedy}"
+        )
+
+
+def find_misfit(projections: Iterable[Projection], data: Data) -> Misfit | None:
+    gaps = [
+        (cdf_gap(p.mle.knots, p.mle.log_density, p.sample.points, p.sample.shares), p)
+        for p in projections
+    ]
+    if not gaps:
+        return None
+    distance, worst = max(gaps, key=lambda pair: pair[0])
+    threshold = _SIGNIFICANT**2 + math.log(len(gaps)) / _TAIL_RATE
+    plain = distance > _LARGE and _independent_rows(data) * distance**2 > threshold
+    return Misfit(distance, worst.name, _remedy(worst.sample, data.size) if plain else None)
+
+
+def _independent_rows(data: Data) -> float:
+    """Whole weights count observations in a frequency table; elsewhere they only add noise."""
+    if data.weights is None:
+        return data.size
+    steps = [np.diff(np.unique(x)) for x in data.X.T]
+    on_grid = all(np.median(step) < 1.001 * step.min() for step in steps if len(step))
+    is_table = on_grid and len(np.unique(data.X, axis=0)) == len(data.X)
+    return data.size if is_table else kish_size(data.weights)
+
+
+def _remedy(sample: Sample, size: float) -> str:
+    x, shares = sample.points, sample.weights
+    remedy = "Use AutoLogConcaveDensity, which takes any shape, or LogConcaveMixture for clusters."
+    offsets = x - x[np.searchsorted(np.cumsum(shares), 0.5)]
+    if x[0] >= 0 and weighted_sum(shares, offsets) > _SKEWED * weighted_sum(
+        shares, np.abs(offsets)
+    ):
+        remedy += " For a heavy right tail, fit the logarithm."
+    if len(x) < _FEW_VALUES * size and (x == np.round(x)).all():
+        remedy += " For counts, there is DiscreteLogConcaveDensity."
+    return remedy
+
+
+def direction_name(loads: Floats, names: list[str]) -> str:
+    """For a direction's coefficients on the standardised features."""
+    return "a combination of " + " and ".join(
+        names[j] for j in np.sort(np.argsort(-np.abs(loads))[:2])
+    )
+
+
+def project(data: Data, unmixing: Floats | None = None) -> Iterator[Projection]:
+    """Fits along the features, and then the rows of `unmixing` or else the principal axes."""
+    generator, X, weights, shares = np.random.default_rng(0), data.X, data.weights, data.shares
+    if len(X) > _MAX_ROWS and weights is None:
+        X, shares = generator.choice(X, _MAX_ROWS, replace=False), np.full(_MAX_ROWS, 1 / _MAX_ROWS)
+    for x, name in zip(X.T, data.names):
+        yield from _fitted(name, x, weights)
+
+    # Along a slanted direction, a lattice would turn into clumps that are not exactly tied.
+    X = spread_ties(X, resolutions_of(X), generator)
+    extent = np.ptp(X, axis=0)
+    X = (X - X[0]) / extent
+    covariance = weighted_covariance(shares, X)
+    deviations = np.sqrt(np.diag(covariance))
+    if unmixing is None:
+        directions = np.linalg.eigh(covariance / np.outer(deviations, deviations))[1].T
+    else:
+        directions = unmixing * extent * deviations
+    for loads in directions:
+        yield from _fitted(direction_name(loads, data.names), X @ (loads / deviations), weights)
+
+
+def _fitted(name: str, x: Floats, weights: Floats | None) -> Iterator[Projection]:
+    if x.min() < x.max():
+        try:
+            fit = estimate(x, weights, len(x), Settings(extend_tails=False, tol=1e-4))
+        except ValueError:  # a spike, which says nothing about the shape
+            return
+        yield Projection(name, fit.sample, fit.mle)

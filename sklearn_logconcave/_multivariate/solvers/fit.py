@@ -1,0 +1,41 @@
+"""From rows to their tent, and from that to the density with tails."""
+
+from contextlib import suppress
+
+from ..._core.data import Data
+from ..._core.distribution import Distribution
+from ..._core.sample_size import lightest_rows, negligible_mass, tail_mass
+from ..distributions.mle import TentDistribution
+from ..distributions.tailed import TailedTent, add_tails
+from ..geometry.data_hull import DegenerateGeometryError
+from .problem import Problem, prepare
+from .protocol import Options
+from .solve import Solution, match_mean, solve
+
+_MERGE_RADII = (0.0, 1e-7, 1e-5, 1e-4)  # in standard deviations
+_LIGHT_VERTEX = 0.05  # in rows: a lighter vertex of the hull sinks, and makes a cliff
+
+
+def fit_tent(data: Data, options: Options, start: Distribution | None = None) -> Solution:
+    """Points that are almost twins can defeat the triangulation; then they are merged."""
+    for radius in _MERGE_RADII:
+        with suppress(DegenerateGeometryError):
+            problem = prepare(data.X, data.row_weights, data.names, radius, data.precision)
+            guess = start._continued(problem.rows) if isinstance(start, TentDistribution) else None
+            solution = solve(problem, options, guess, confirm=not data.provisional)
+            return solution._replace(tent=match_mean(solution.tent))
+    raise DegenerateGeometryError
+
+
+def with_tails(mle: TentDistribution, problem: Problem, data: Data, options: Options) -> TailedTent:
+    """The tails start where the weight ends, not at the foot of a cliff beyond it."""
+    left_out = 0.0
+    if problem.weights[problem.hull.vertices].min() * data.size < _LIGHT_VERTEX:
+        light = lightest_rows(data.shares, negligible_mass(data.size))
+        core = data._replace(X=data.X[~light], weights=data.shares[~light], provisional=True)
+        # The heavy rows alone may be too few or too flat.
+        with suppress(ValueError):
+            tent = fit_tent(core, options._replace(report=None), mle).tent
+            mle, problem, left_out = tent.as_distribution(), tent.problem, data.shares[light].sum()
+    outside = tail_mass(problem.weights[problem.hull.vertices], data.size).sum()
+    return add_tails(mle, outside + (1 - outside) * left_out)

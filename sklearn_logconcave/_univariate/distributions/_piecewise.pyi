@@ -1,0 +1,9 @@
+from ..._core.arrays import Floats
+
+def log_density_at(
+    knots: Floats, heights: Floats, left_rate: float, right_rate: float, x: Floats
+) -> Floats: ...
+def smaller_tails(
+    knots: Floats, heights: Floats, left_rate: float, right_rate: float, x: Floats
+) -> Floats: ...
+def cdf_gap(knots: Floats, heights: Floats, x: Floats, shares: Floats) -> float: ...

@@ -1,0 +1,94 @@
+"""From one column to its MLE and the density in use. Every univariate fit and margin comes here."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Bounds, Floats
+from ..._core.distribution import Distribution
+from ..distributions.base import UnivariateDistribution
+from ..distributions.piecewise import PiecewiseLogLinear
+from ..distributions.smoothed import SmoothedUnivariate, restoring_bandwidth
+from ..distributions.tails import add_tails, cut_where_weight_ends, limit_slopes
+from ..distributions.truncated import Truncated
+from ..sample import Sample, bin_sample, merge_ties
+from .active_set import Solution, active_set, with_given_mode
+from .icma import icma
+
+SOLVERS = {"active_set": active_set, "icma": icma}
+_NARROWEST = 1e-3  # in floors: a column that varies less counts as constant
+
+
+class Settings(NamedTuple):
+    bandwidth: float | str = 0.0  # a number, or "auto"
+    extend_tails: bool = True
+    tol: float = 1e-10
+    max_iter: int = 500
+    solver: str = "active_set"
+    grid: int | Floats | None = None
+    support: Bounds | None = None
+    mode: float | None = None
+    floor: float = 0.0  # the least spread
+
+
+class Estimate(NamedTuple):
+    sample: Sample
+    solution: Solution
+    distribution: UnivariateDistribution
+    bandwidth: float
+
+    @property
+    def mle(self) -> PiecewiseLogLinear:
+        return self.solution.mle
+
+
+def estimate(
+    x: Floats,
+    weights: Floats | None,
+    size: float,
+    settings: Settings,
+    start: Distribution | None = None,
+) -> Estimate:
+    sample = _sample_of(x, weights, settings)
+    if settings.mode is None:
+        guess = start if isinstance(start, PiecewiseLogLinear) else None
+        solution = SOLVERS[settings.solver](sample, guess, settings.tol, settings.max_iter)
+    else:
+        solution = with_given_mode(sample, settings.mode, settings.tol, settings.max_iter)
+
+    mle, bandwidth = solution.mle, settings.bandwidth
+    if isinstance(bandwidth, str):
+        bandwidth = restoring_bandwidth(mle, sample, size)
+    if bandwidth > 0:
+        bandwidth = max(bandwidth, settings.floor)
+        return Estimate(sample, solution, _smoothed(mle, bandwidth, settings.support), bandwidth)
+    density = _tailed(mle, sample, size, settings) if settings.extend_tails else mle
+    return Estimate(sample, solution, density, 0.0)
+
+
+def _sample_of(x: Floats, weights: Floats | None, settings: Settings) -> Sample:
+    if settings.floor:
+        typical = x[0 if weights is None else weights.argmax()]
+        if np.average(np.abs(x - typical), weights=weights) < _NARROWEST * settings.floor:
+            ends = typical + max(settings.floor, 2 * np.spacing(abs(typical))) * np.array(
+                [-0.5, 0.5]
+            )
+            return merge_ties(ends.clip(*settings.support or (-np.inf, np.inf)), None)
+    sample = merge_ties(x, weights)
+    return sample if settings.grid is None else bin_sample(sample, settings.grid)
+
+
+def _smoothed(
+    mle: PiecewiseLogLinear, bandwidth: float, support: Bounds | None
+) -> UnivariateDistribution:
+    density = SmoothedUnivariate(mle, bandwidth)
+    return density if support is None else Truncated(density, *support)
+
+
+def _tailed(
+    mle: PiecewiseLogLinear, sample: Sample, size: float, settings: Settings
+) -> PiecewiseLogLinear:
+    density = add_tails(cut_where_weight_ends(mle, sample, size), size)
+    if settings.floor:
+        density = limit_slopes(density, settings.floor)
+    return density if settings.support is None else density._between(*settings.support)
