@@ -38,3 +38,11 @@ def geometric_mean(values: Any) -> float:
     """Of non-negative numbers; exact where they are all equal."""
     smallest = float(min(values))
     return smallest and smallest * float(np.exp(np.mean(np.log(values) - np.log(smallest))))
+
+
+def log_sum(terms: Floats) -> Floats:
+    """`logsumexp` over the first axis, without its overhead, and in an order of its own."""
+    top = terms.max(axis=0)
+    # Subnormal numbers are slow, and change no sum.
+    shares = np.exp(np.maximum(terms - np.maximum(top, -1e308), -300))
+    return top + np.log(sum(shares[1:], shares[0]))

@@ -62,9 +62,7 @@ def _refuse_temporal_types(values: Any, name: str) -> None:
 def _refuse_temporal_values(array: np.ndarray, labels: Any, name: str) -> None:
     temporal = [isinstance(item, _TEMPORAL_VALUES) for item in array.flat]
     if any(temporal):
-        places = (
-            np.unique(np.nonzero(np.reshape(temporal, array.shape))[1]) if array.ndim == 2 else []
-        )
+        places = np.unique(np.argwhere(np.reshape(temporal, array.shape))[:, 1:2])
         raise _dates_error(name, [int(j) if labels is None else labels[j] for j in places])
 
 
@@ -133,3 +131,9 @@ def spike_error() -> ValueError:
         "their range, so the density would be a spike. Even out the weights, or give negligible "
         "rows a weight of zero."
     )
+
+
+def check_n_jobs(value: Any) -> int | None:
+    if value is not None and (not isinstance(value, numbers.Integral) or value == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {value!r}.")
+    return None if value is None else int(value)

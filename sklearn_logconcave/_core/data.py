@@ -18,6 +18,14 @@ class Data(NamedTuple):
     precision: Floats | None = None  # of each column's type, where some are not double
     floors: Floats | None = None  # the least spread of each feature, if a caller sets one
 
+    def take(self, rows: np.ndarray) -> "Data":
+        """The rows at the given positions, which stand for their part of the sample."""
+        weights = None if self.weights is None else self.weights[rows]
+        share = (
+            len(rows) / len(self.X) if weights is None else weights.sum() / self.row_weights.sum()
+        )
+        return self._replace(X=self.X[rows], weights=weights, size=max(self.size * share, 1.0))
+
     @property
     def row_weights(self) -> Floats:
         return np.ones(len(self.X)) if self.weights is None else self.weights

@@ -22,11 +22,11 @@ class Distribution(Saved, ABC):
     """
 
     def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
+        state = self.__dict__
+        for name, value in state.items():
             if isinstance(value, np.ndarray):
-                frozen = np.array(value, order="C")
-                frozen.flags.writeable = False
-                object.__setattr__(self, name, frozen)
+                state[name] = frozen = np.array(value, order="C")
+                frozen.setflags(write=False)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"

@@ -96,8 +96,10 @@ def direction_name(loads: Floats, names: list[str]) -> str:
     )
 
 
-def project(data: Data, unmixing: Floats | None = None) -> Iterator[Projection]:
-    """Fits along the features, and then the rows of `unmixing` or else the principal axes."""
+def project(
+    data: Data,
+) -> Iterator[Projection]:
+    """Fits along the features, and then along the principal axes."""
     generator, X, weights, shares = np.random.default_rng(0), data.X, data.weights, data.shares
     if len(X) > _MAX_ROWS and weights is None:
         X, shares = generator.choice(X, _MAX_ROWS, replace=False), np.full(_MAX_ROWS, 1 / _MAX_ROWS)
@@ -110,11 +112,7 @@ def project(data: Data, unmixing: Floats | None = None) -> Iterator[Projection]:
     X = (X - X[0]) / extent
     covariance = weighted_covariance(shares, X)
     deviations = np.sqrt(np.diag(covariance))
-    if unmixing is None:
-        directions = np.linalg.eigh(covariance / np.outer(deviations, deviations))[1].T
-    else:
-        directions = unmixing * extent * deviations
-    for loads in directions:
+    for loads in np.linalg.eigh(covariance / np.outer(deviations, deviations))[1].T:
         yield from _fitted(direction_name(loads, data.names), X @ (loads / deviations), weights)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._composite.distributions.copula import GaussianCopula
+from .._composite.distributions.independent import IndependentComponents
 from .._multivariate.distributions.mle import TentDistribution
 from .._multivariate.distributions.smoothed import SmoothedTent
 from .._univariate.distributions.smoothed import SmoothedUnivariate
@@ -27,6 +28,8 @@ def _peak(distribution: Any) -> str:
 def _density_in_use(distribution: Any, tails: bool) -> str:
     if isinstance(distribution, GaussianCopula):
         return f"Gaussian copula; margins: {_density_in_use(distribution.margins[0], tails)}"
+    if isinstance(distribution, IndependentComponents):
+        return f"independent components; sources: {_density_in_use(distribution.margins[0], tails)}"
     if isinstance(distribution, Truncated):
         return f"{_density_in_use(distribution.base, tails)}, within the support"
     if isinstance(distribution, SmoothedUnivariate | SmoothedTent):

@@ -16,7 +16,8 @@ from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, as_generator, draw_seeds
 from .._estimators.multi_density import MultiLogConcaveDensity
 from .._estimators.validation import as_rows, select_data
-from .._multivariate.geometry.frame import change_frame, invert_frame
+from .._multivariate.geometry._points import change_frame
+from .._multivariate.geometry.frame import invert_frame
 from .._multivariate.solvers.problem import prepare
 from .balls import ball_statistics, first_half_signs, permuted_ball_statistics
 from .multiscale._cubature import MAX_FEATURES

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri, ndtri_exp
 
 from ..._core.arrays import Floats
 from ..._multivariate.distributions.base import MultivariateDistribution
-from ..._multivariate.geometry.frame import change_frame
+from ..._multivariate.geometry._points import change_frame
 from ..._univariate.distributions.base import NEARLY_UNDERFLOWING, UnivariateDistribution
 
 _HERMITE_TERMS = 60

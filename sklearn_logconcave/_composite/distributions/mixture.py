@@ -1,16 +1,18 @@
 """Finite mixtures of distributions, of one feature or of several."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, log_sum
 from ..._core.distribution import Distribution
 from ..._multivariate.distributions.base import MultivariateDistribution
 from ..._univariate.distributions.base import UnivariateDistribution
+
+_BLOCK = 16
 
 Part = TypeVar("Part", bound=Distribution)
 
@@ -21,10 +23,15 @@ class _Mixture(Generic[Part]):
     components: tuple[Part, ...]
 
     def _logpdf(self, x: Floats) -> Floats:
-        return self._blend([component._logpdf(x) for component in self.components])
+        return self._blend(component._logpdf(x) for component in self.components)
 
-    def _blend(self, log_densities: list[Floats]) -> Floats:
-        return logsumexp(np.column_stack(log_densities) + np.log(self.weights), axis=1)
+    def _blend(self, log_densities: Iterable[Floats]) -> Floats:
+        """A few components at a time, so that memory does not grow with their number."""
+        terms = map(np.add, log_densities, np.log(self.weights))
+        total = next(terms)
+        while block := list(islice(terms, _BLOCK)):
+            total = log_sum(np.array([total, *block]))
+        return total
 
     def _draw_labelled(self, count: int, generator: np.random.Generator) -> tuple[Floats, Any]:
         labels = generator.choice(len(self.weights), count, p=self.weights)
@@ -87,7 +94,7 @@ class MultivariateMixture(
         return min(component._count_reference_draws() for component in self.components)
 
     def _rough_logpdf(self, X: Floats) -> Floats:
-        return self._blend([component._rough_logpdf(X) for component in self.components])
+        return self._blend(component._rough_logpdf(X) for component in self.components)
 
     def _marginal(self, feature: int) -> UnivariateMixture:
         return UnivariateMixture(self.weights, tuple(c._marginal(feature) for c in self.components))

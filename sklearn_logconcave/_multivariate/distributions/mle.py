@@ -7,13 +7,13 @@ import numpy as np
 
 from ..._core.arrays import Floats, Indices, Mask
 from ..._univariate.distributions.piecewise import PiecewiseLogLinear
-from ..geometry._gauge import gauge
+from ..._univariate.distributions.tabulate import tabulate
 from ..geometry._mesh import Mesh
-from ..geometry.frame import change_frame, invert_frame, log_abs_determinant
+from ..geometry._points import change_frame, gauge
+from ..geometry.frame import invert_frame, log_abs_determinant
 from ..geometry.simplices import SimplexMeasure
 from ..geometry.start_grid import StartGrid
 from .base import MultivariateDistribution
-from .tabulate import tabulate
 
 
 @dataclass(frozen=True, eq=False, repr=False)

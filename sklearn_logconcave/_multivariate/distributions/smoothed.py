@@ -14,7 +14,8 @@ from ..._core.arrays import Floats
 from ..._core.sample_size import bessel_excess
 from ..._core.threads import map_rows
 from ..._univariate.distributions.smoothed import SmoothedUnivariate
-from ..geometry.frame import change_frame, invert_frame, log_abs_determinant
+from ..geometry._points import change_frame
+from ..geometry.frame import invert_frame, log_abs_determinant
 from ._rays import ray_integrals
 from .base import MultivariateDistribution
 from .mle import TentDistribution

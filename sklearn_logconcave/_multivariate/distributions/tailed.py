@@ -16,10 +16,10 @@ from scipy.special import expit, logit
 
 from ..._core.arrays import Floats
 from ..._univariate.distributions.piecewise import PiecewiseLogLinear
+from ..._univariate.distributions.tabulate import tabulate
 from ..geometry.simplices import SimplexMeasure
 from .base import MultivariateDistribution
 from .mle import TentDistribution
-from .tabulate import tabulate
 
 _MARGINAL_CELLS = 1024
 

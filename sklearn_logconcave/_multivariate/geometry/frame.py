@@ -14,14 +14,6 @@ _SHORT_FLOAT_MARGIN = 1.0  # single precision has no digits to spare
 _SMALLEST_TOLERANCE = 1e-10
 
 
-def change_frame(X: Floats, origin: Floats, matrix: Floats) -> Floats:
-    """``(X - origin) @ matrix``, without BLAS, whose rounding depends on the other rows."""
-    result = np.zeros((len(X), matrix.shape[1]))
-    for column, shift, row in zip(X.T, origin, matrix):
-        result += (column - shift)[:, None] * row
-    return result
-
-
 class Axes(NamedTuple):
     """The principal axes, as rows, of ``(X - origin) / extent``."""
 

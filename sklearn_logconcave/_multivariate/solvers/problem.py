@@ -13,8 +13,9 @@ from ..._core.arrays import Floats, Indices, merge_rows, weighted_covariance, we
 from ..._core.checks import spike_error
 from ..geometry._integrals import simplex_masses
 from ..geometry._mesh import Mesh
+from ..geometry._points import change_frame
 from ..geometry.data_hull import DegenerateGeometryError, Hull, convex_hull
-from ..geometry.frame import change_frame, invert_frame, log_abs_determinant, whitening_frame
+from ..geometry.frame import invert_frame, log_abs_determinant, whitening_frame
 from ..geometry.size import check_size
 
 # A lighter point on the hull would sink so deep that the tent's other heights lose their digits.

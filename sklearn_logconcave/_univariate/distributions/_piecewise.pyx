@@ -23,11 +23,21 @@ cdef inline Py_ssize_t segment_of(const double* knots, Py_ssize_t k, double x) n
     return first
 
 
+def total_mass(
+    const double[::1] knots, const double[::1] heights, double left_rate, double right_rate
+):
+    """An infinite rate stands for no tail, here and below."""
+    cdef Py_ssize_t last = knots.shape[0] - 1, j
+    cdef double total = exp(heights[0]) / left_rate + exp(heights[last]) / right_rate
+    for j in range(last):
+        total += piece_mass(knots[j + 1] - knots[j], heights[j], heights[j + 1])
+    return total
+
+
 def log_density_at(
     const double[::1] knots, const double[::1] heights, double left_rate, double right_rate,
     const double[::1] x,
 ):
-    """An infinite rate stands for no tail."""
     cdef Py_ssize_t k = knots.shape[0], i, j
     result = np.empty(x.shape[0])
     cdef double[::1] values = result

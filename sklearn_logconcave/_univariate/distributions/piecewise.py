@@ -1,6 +1,7 @@
 """Densities whose logarithm is piecewise linear: the MLE, with or without exponential tails."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.special import exprel, gammainc
 
 from ..._core.arrays import Floats
 from ..._core.checks import as_ordered
-from ._piecewise import log_density_at, smaller_tails
+from ._piecewise import log_density_at, smaller_tails, total_mass
 from .base import UnivariateDistribution
 
 # exp(-_UNDERFLOW) is zero in floating point.
@@ -79,7 +80,7 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
 
     @cached_property
     def _slopes(self) -> Floats:
-        return np.diff(self.log_density) / np.diff(self.knots)
+        return (self.log_density[1:] - self.log_density[:-1]) / (self.knots[1:] - self.knots[:-1])
 
     @cached_property
     def _pieces(self) -> _Pieces:
@@ -96,8 +97,10 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
 
     def normalised(self) -> "PiecewiseLogLinear":
         """The same shape, scaled to integrate to one."""
-        shift = np.log(self._pieces.below[-1])
-        return replace(self, log_density=self.log_density - shift)
+        heights = self.log_density - math.log(
+            total_mass(self.knots, self.log_density, *self._rates)
+        )
+        return PiecewiseLogLinear(self.knots, heights, self.tail_rates, self.peak)
 
     def _piece_of(self, x: Floats) -> Any:
         return np.searchsorted(self.knots, x, side="right") - (x == self.knots[-1])
@@ -112,6 +115,16 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
 
     def _smaller_tail(self, x: Floats) -> Floats:
         return smaller_tails(self.knots, self.log_density, *self._rates, np.ascontiguousarray(x))
+
+    def _rescaled(self, origin: float, scale: float) -> "PiecewiseLogLinear":
+        """The distribution of ``origin + scale * X``. Knots that rounding joins become one."""
+        if scale < 0:
+            return self._mirror._rescaled(origin, -scale)
+        knots, distinct = np.unique(origin + scale * self.knots, return_index=True)
+        rates = self.tail_rates and (self.tail_rates[0] / scale, self.tail_rates[1] / scale)
+        return PiecewiseLogLinear(
+            knots, self.log_density[distinct] - np.log(scale), rates
+        ).normalised()
 
     def _between(self, low: float, high: float) -> "PiecewiseLogLinear":
         """The distribution given that it lies between two bounds."""

@@ -51,8 +51,9 @@ def limit_slopes(density: PiecewiseLogLinear, floor: float) -> PiecewiseLogLinea
     steepest, (left, right) = 1 / floor, density._rates
     if max(left, right) <= steepest:
         return density
-    slopes = density._slopes
-    first, last = int((slopes > steepest).sum()), int((slopes >= -steepest).sum())
+    slopes = density._slopes.tolist()
+    first = sum(slope > steepest for slope in slopes)
+    last = sum(slope >= -steepest for slope in slopes)
     knots, heights = density.knots[first : last + 1], density.log_density[first : last + 1]
     if len(knots) < 2:
         knots, heights = knots[0] + floor * np.arange(-1, 2), heights[0] - np.array([1, 0, 1])

@@ -69,7 +69,9 @@ def estimate(
 def _sample_of(x: Floats, weights: Floats | None, settings: Settings) -> Sample:
     if settings.floor:
         typical = x[0 if weights is None else weights.argmax()]
-        if np.average(np.abs(x - typical), weights=weights) < _NARROWEST * settings.floor:
+        distances = np.abs(x - typical)
+        spread = distances.max() if weights is None else np.average(distances, weights=weights)
+        if spread < _NARROWEST * settings.floor:
             ends = typical + max(settings.floor, 2 * np.spacing(abs(typical))) * np.array(
                 [-0.5, 0.5]
             )

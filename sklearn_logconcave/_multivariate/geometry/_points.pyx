@@ -1,10 +1,26 @@
-"""Where points lie relative to a convex hull."""
+"""Where points lie: in another frame, and relative to a convex hull."""
 
 from libc.math cimport INFINITY
 
 from ._dimension cimport dot
 
 import numpy as np
+
+
+def change_frame(const double[:, :] X, const double[:] origin, matrix):
+    """``(X - origin) @ matrix``, without BLAS, whose rounding depends on the other rows."""
+    cdef const double[:, ::1] rows = np.ascontiguousarray(matrix)
+    cdef Py_ssize_t i, j, c, width = rows.shape[1]
+    cdef double offset
+    result = np.zeros((X.shape[0], width))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for i in range(X.shape[0]):
+            for j in range(X.shape[1]):
+                offset = X[i, j] - origin[j]
+                for c in range(width):
+                    out[i, c] += offset * rows[j, c]
+    return result
 
 
 def gauge(const double[:, ::1] normals, const double[::1] reaches, const double[:, ::1] offsets):

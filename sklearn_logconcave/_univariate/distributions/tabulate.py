@@ -5,27 +5,29 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._univariate.distributions.piecewise import PiecewiseLogLinear
+from .piecewise import PiecewiseLogLinear
 
 _LOG_TOLERANCE = 2e-5
-_MAX_KNOTS = 5000
+_MAX_KNOTS = 5000  # beyond those of the first grid
 
 
 def tabulate(
     density: Callable[[Floats], Floats], grid: Floats, tail_rates: tuple[float, float] | None
 ) -> PiecewiseLogLinear:
+    return tabulate_log(lambda x: np.log(np.maximum(density(x), 1e-300)), grid, tail_rates)
+
+
+def tabulate_log(
+    log_density: Callable[[Floats], Floats], grid: Floats, tail_rates: tuple[float, float] | None
+) -> PiecewiseLogLinear:
     """Halve the grid's cells until interpolation is accurate; less so where there is no mass."""
-
-    def log_density(x: Floats) -> Floats:
-        return np.log(np.maximum(density(x), 1e-300))
-
     values = log_density(grid)
-    unsettled = np.arange(len(grid) - 1)
+    unsettled, limit = np.arange(len(grid) - 1), len(grid) + _MAX_KNOTS
     for _ in range(20):
         middles = (grid[unsettled] + grid[unsettled + 1]) / 2
         distinct = (grid[unsettled] < middles) & (middles < grid[unsettled + 1])
         unsettled, middles = unsettled[distinct], middles[distinct]
-        if not len(unsettled) or len(grid) > _MAX_KNOTS:
+        if not len(unsettled) or len(grid) > limit:
             break
         found, left, right = log_density(middles), values[unsettled], values[unsettled + 1]
         importance = np.exp(0.5 * (np.maximum(np.maximum(left, right), found) - values.max()))
