@@ -3,11 +3,14 @@
 from ._core import saving as _saving
 from ._core.alerts import MisfitWarning
 from ._core.distribution import Expectation, HighestDensityRegion
+from ._estimators.auto import AutoLogConcaveDensity
 from ._estimators.classifier import LogConcaveClassifier
 from ._estimators.copula import LogConcaveCopulaDensity
 from ._estimators.density import LogConcaveDensity
+from ._estimators.ica import LogConcaveICA
 from ._estimators.mixture import LogConcaveMixture
 from ._estimators.multi_density import MultiLogConcaveDensity
+from ._estimators.outliers import LogConcaveOutlierDetector
 from ._inference.bootstrap import bootstrap
 from ._inference.log_concavity import log_concavity_test
 from ._inference.results import BootstrapResult, LogConcavityResult, TwoSampleResult
@@ -19,6 +22,7 @@ from ._univariate.distributions.base import UnivariateDistribution
 __version__ = "0.1.0"
 
 __all__ = [
+    "AutoLogConcaveDensity",
     "BootstrapResult",
     "DensityDisplay",
     "Expectation",
@@ -26,7 +30,9 @@ __all__ = [
     "LogConcaveClassifier",
     "LogConcaveCopulaDensity",
     "LogConcaveDensity",
+    "LogConcaveICA",
     "LogConcaveMixture",
+    "LogConcaveOutlierDetector",
     "LogConcavityResult",
     "MisfitWarning",
     "MultiLogConcaveDensity",

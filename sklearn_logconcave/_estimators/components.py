@@ -1,7 +1,7 @@
 """What the mixture and the classifier share: a density for each group, and Bayes' rule."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import clone
@@ -43,13 +43,27 @@ class GroupEstimator(Estimator):
     """Fits a clone of its `estimator` to each component or class."""
 
     estimator: Any
+    _default_kinds: ClassVar[tuple[type, ...]] = (MultiLogConcaveDensity, LogConcaveCopulaDensity)
 
     def set_params(self: Self, **params: Any) -> Self:
         """Set parameters. Those named ``estimator__*`` also apply where `estimator` is None."""
-        nested = any(name.startswith("estimator__") for name in params)
-        if nested and params.get("estimator", self.estimator) is None:
-            params["estimator"] = DefaultDensity()
+        nested = [
+            name.removeprefix("estimator__") for name in params if name.startswith("estimator__")
+        ]
+        estimator = params.get("estimator", self.estimator)
+        if nested and isinstance(estimator, DefaultDensity | None):
+            known = sorted({name for kind in self._default_kinds for name in kind().get_params()})
+            if unknown := [name for name in nested if name not in known]:
+                raise ValueError(
+                    f"Invalid parameter {unknown[0]!r} for the default density of "
+                    f"{type(self).__name__}. Valid parameters are: {known}."
+                )
+            params["estimator"] = estimator or DefaultDensity()
         return super().set_params(**params)
+
+    @property
+    def _default_settings(self) -> dict[str, Any]:
+        return self.estimator.settings if isinstance(self.estimator, DefaultDensity) else {}
 
     def _template(self, n_features: int) -> Any:
         estimator = DefaultDensity() if self.estimator is None else self.estimator

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .._core.arrays import Bounds, Floats
+from .._core.arrays import Bounds, Floats, Mask
 from .._core.checks import LARGEST, as_finite, as_floats
 from .._core.data import Data
 from .._core.sample_size import effective_size
@@ -104,13 +104,20 @@ def check_spread(data: Data) -> None:
             "Too few distinct points: a density needs at least 2 distinct rows with positive "
             f"weight, but the data are constant ({len(data.X)} sample(s)). Add more varied rows."
         )
-    for problem, affected in (
-        ("constant, so they have no density. Drop those columns", spreads == 0),
-        (f"spread over less than {1 / LARGEST:g}. Rescale them", spreads < 1 / LARGEST),
-    ):
-        if affected.any():
-            names = ", ".join(data.names[j] for j in np.flatnonzero(affected))
-            raise ValueError(f"The data are flat: the values in {names} are {problem}.")
+    _refuse_flat(data, spreads == 0, "constant, so they have no density. Drop those columns")
+    check_representable(data, spreads)
+
+
+def check_representable(data: Data, spreads: Floats | None = None) -> None:
+    spreads = np.ptp(data.X, axis=0) if spreads is None else spreads
+    tiny = (spreads > 0) & (spreads < 1 / LARGEST)
+    _refuse_flat(data, tiny, f"spread over less than {1 / LARGEST:g}. Rescale them")
+
+
+def _refuse_flat(data: Data, affected: Mask, problem: str) -> None:
+    if affected.any():
+        names = ", ".join(data.names[j] for j in np.flatnonzero(affected))
+        raise ValueError(f"The data are flat: the values in {names} are {problem}.")
 
 
 def check_one_feature(estimator: BaseEstimator, data: Data, remedy: str) -> None:

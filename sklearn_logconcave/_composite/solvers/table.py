@@ -1,0 +1,109 @@
+"""A table made ready for cross-validation: standardised, with its ties spread, and in folds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Floats, merge_rows
+from ..._core.data import Data
+from ..._core.sample_size import lightest_rows, negligible_mass
+from ..._core.ties import resolution_of, spread_ties
+
+# Standardised values are rounded to this, so that the columns' units cannot change a single bit.
+_GRAIN = 2.0**-28
+_FURTHEST = 1e50  # in scales; the squares of squares must be numbers
+_MOST_COPIES = 100_000  # rows that counts are unfolded into
+_ROUNDING = 1e-15  # values this near, relative to their size, are one
+_DEVIATIONS_PER_MAD = 1.5
+_LATTICE_SHARE = 0.3  # of the gaps are one step in a rounded column
+_ATOM = 10  # times the typical count: a row so frequent is no accidental duplicate
+
+
+class Table(NamedTuple):
+    data: Data  # standardised
+    origin: Floats
+    scale: Floats
+    resolution: Floats  # in the data's units
+    rows: Floats  # those of `data` as they were given
+    groups: np.ndarray  # rows of one group share a fold
+
+    def folds(
+        self, count: int, generator: np.random.Generator
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Positions of training and held-out rows. A lone group must serve as both."""
+        n_groups = self.groups.max() + 1
+        fold = (generator.permutation(n_groups) % count)[self.groups]
+        if n_groups == 1:
+            return [(np.arange(len(fold)),) * 2]
+        return [
+            (np.flatnonzero(fold != j), np.flatnonzero(fold == j))
+            for j in range(min(count, n_groups))
+        ]
+
+
+def robust_frame(X: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """The median, and a scale that neither outliers nor a heavy tie can decide."""
+    origin, scale = np.empty((2, X.shape[1]))
+    for j, x in enumerate(X.T):
+        origin[j] = _median(x, shares)
+        distances = np.abs(x - origin[j])
+        away = distances > _ROUNDING * abs(origin[j])
+        scale[j] = (
+            _DEVIATIONS_PER_MAD * _median(distances[away], shares[away])
+            if away.any()
+            else abs(origin[j]) or 1
+        )
+    return origin, scale
+
+
+def _median(x: Floats, weights: Floats) -> float:
+    order = np.argsort(x)
+    cumulative = np.cumsum(weights[order])
+    # Just off the half, so that rounding cannot decide between two rows.
+    return x[order[np.searchsorted(cumulative, 0.499999 * cumulative[-1])]]
+
+
+def standardise(X: Floats, origin: Floats, scale: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.round(((X - origin) / scale).clip(-_FURTHEST, _FURTHEST) / _GRAIN) * _GRAIN
+
+
+def prepare_table(data: Data, resolution: Floats | None, generator: np.random.Generator) -> Table:
+    """`resolution` is None to read it off the columns. Counts give the same as repeated rows."""
+    X, shares = merge_rows(data.X, data.row_weights)
+    kept = ~lightest_rows(shares, negligible_mass(data.size))
+    X, shares = X[kept], shares[kept] / shares[kept].sum()
+    origin, scale = robust_frame(X, shares)
+    distinct = standardise(X, origin, scale)
+
+    counts = np.round(shares * data.size, 6)
+    copies = np.maximum(np.round(counts * min(_MOST_COPIES / data.size, 1)), 1).astype(np.intp)
+    source = np.repeat(np.arange(len(X)), copies)
+    weights = (shares / copies)[source]
+    rows = distinct[source]
+
+    if resolution is None:
+        steps = np.array([resolution_of(x) for x in rows.T])
+    else:
+        steps = standardise(resolution, 0 * scale, scale)
+    spread = spread_ties(rows, steps, generator)
+
+    # Copies of a row that rounding does not explain would reward a spike across folds.
+    rounded = resolution is not None or all(map(_is_rounded, distinct.T))
+    apart = (rounded | (copies > _ATOM * np.median(copies)))[source]
+    groups = np.cumsum(apart | (np.diff(source, prepend=-1) > 0)) - 1
+    even = np.ptp(weights) < 1e-9 * weights.max()
+    size = min(data.size, len(rows) if rounded else groups[-1] + 1)
+    return Table(
+        Data(spread, None if even else weights, size, data.names),
+        origin,
+        scale,
+        steps * scale,
+        X[source],
+        groups,
+    )
+
+
+def _is_rounded(x: Floats) -> bool:
+    gaps = np.diff(np.unique(x))
+    return len(gaps) < _ATOM or np.mean(gaps < 1.01 * gaps.min()) > _LATTICE_SHARE

@@ -1,0 +1,148 @@
+"""The estimator for data of any shape."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._composite.distributions.rescaled import RescaledMixture
+from .._composite.solvers.stacking import families_for, make_folds, stack
+from .._composite.solvers.table import prepare_table
+from .._core.arrays import Floats
+from .._core.checks import as_finite, check_count, check_n_jobs, check_verbose
+from .._core.data import Data
+from .._core.random import RandomStateLike, as_generator
+from .density_base import DensityEstimator
+from .summary import Report, numbers_text
+from .validation import check_representable
+
+_SMALL_SAMPLE = 60  # rows, below which a fold can ill spare a fifth of them
+
+
+class AutoLogConcaveDensity(DensityEstimator):
+    """A density for data of any shape and width, with nothing to tune; replaces `KernelDensity`.
+
+    Mixtures of 1, 2, 3, 4, 6, 9, ... log-concave parts are fitted in several families, and
+    weighted by their cross-validated likelihood. The result follows several modes, curves, skew,
+    edges and heavy tails, does not depend on the columns' units, and is sampled exactly.
+
+    Ties, counts, constant or collinear columns and very few rows are all taken. Where the data are
+    flat, the spread has a floor.
+
+    Parameters
+    ----------
+    max_components : int, optional
+        The most parts of a mixture. By default they are added while that gains, up to 100.
+    cv : int, default=5
+        The number of folds. Samples of under 60 rows get twice as many, up to one a row.
+    resolution : "auto", float or array-like of shape (n_features,), default="auto"
+        The width over which tied values are spread. "auto" reads it off each column's gaps.
+    random_state : int, Generator, RandomState or None, default=0
+        It has a default so that the same data give the same density.
+    n_jobs : int, optional
+        Folds to fit at once, through joblib. It does not change the result.
+    verbose : int, default=0
+        Print the likelihood after each number of parts.
+
+    Attributes
+    ----------
+    distribution_ : MultivariateDistribution, or UnivariateDistribution for one feature
+        The density that scores and samples.
+    resolution_ : ndarray of shape (n_features,)
+        Zero for a column without ties.
+    n_samples_ : float
+        The sample size: the weights' sum if all are whole numbers, else Kish's effective size.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Present if X had string column names.
+
+    See Also
+    --------
+    LogConcaveDensity, MultiLogConcaveDensity : One log-concave density, where the shape is known.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_logconcave import AutoLogConcaveDensity
+    >>> x = np.random.default_rng(0).exponential(size=600) + 12 * (np.arange(600) % 2)
+    >>> density = AutoLogConcaveDensity().fit(x)
+    >>> np.exp(density.score_samples([1.0, 10.0, 13.0])).round(1)
+    array([0.2, 0. , 0.2])
+    """
+
+    _takes_vectors = True
+
+    def __init__(
+        self,
+        *,
+        max_components: int | None = None,
+        cv: int = 5,
+        resolution: str | ArrayLike = "auto",
+        random_state: RandomStateLike = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.max_components = max_components
+        self.cv = cv
+        self.resolution = resolution
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _checked_resolution(self, n_features: int) -> Floats | None:
+        if isinstance(self.resolution, str) and self.resolution == "auto":
+            return None
+        widths = as_finite(
+            -1 if isinstance(self.resolution, str) else self.resolution, "resolution"
+        )
+        if widths.shape not in ((), (n_features,)) or (widths < 0).any():
+            raise ValueError(
+                f"resolution must be 'auto', a non-negative number, or one for each of the "
+                f"{n_features} features; got {self.resolution!r}."
+            )
+        return np.broadcast_to(widths, n_features)
+
+    def _fit(self, data: Data, refit: bool) -> None:
+        n_folds, d = check_count(self.cv, "cv", 2), data.X.shape[1]
+        if self.max_components is not None:
+            check_count(self.max_components, "max_components")
+        report = _print_progress if check_verbose(self.verbose) else None
+        generator, n_jobs = as_generator(self.random_state), check_n_jobs(self.n_jobs)
+        check_representable(data)
+
+        table = prepare_table(data, self._checked_resolution(d), generator)
+        folds = make_folds(
+            table, n_folds * (2 if table.data.size < _SMALL_SAMPLE else 1), generator
+        )
+        stacked = stack(folds, families_for(d), self.max_components, n_jobs, report)
+
+        density = RescaledMixture(stacked.mixture(), table.origin, table.scale)
+        self.distribution_ = density._marginal(0) if d == 1 else density
+        self.n_samples_, self.resolution_ = data.size, table.resolution
+        self._held_out = stacked.log_likelihood - float(np.log(table.scale).sum())
+        self._carriers = [
+            (candidate.family, candidate.n_parts, float(weight))
+            for candidate, weight in zip(stacked.candidates, stacked.weights)
+        ]
+
+    def _report(self) -> Report:
+        families: Counter[str] = Counter()
+        counts: Counter[int] = Counter()
+        for family, n_parts, weight in self._carriers:
+            name = "log-concave" if family != "Gaussian" and self.n_features_in_ == 1 else family
+            families[name] += round(1000 * weight)
+            counts[n_parts] += round(1000 * weight)
+        return {
+            "out-of-fold score": f"{self._held_out:.6g} a row",
+            "families": ", ".join(f"{name} {w / 1000:.0%}" for name, w in families.most_common()),
+            "components": ", ".join(f"{k} ({w / 1000:.0%})" for k, w in sorted(counts.items())),
+            "resolution": numbers_text(self.resolution_),
+            "mean": numbers_text(self.distribution_.mean()),
+        }
+
+
+def _print_progress(n_parts: int, log_likelihood: float) -> None:
+    print(
+        f"up to {n_parts:3d} components: out-of-fold log-likelihood {log_likelihood:.4f} (standardised)",
+        flush=True,
+    )
