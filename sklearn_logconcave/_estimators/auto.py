@@ -143,6 +143,7 @@ class AutoLogConcaveDensity(DensityEstimator):
 
 def _print_progress(n_parts: int, log_likelihood: float) -> None:
     print(
-        f"up to {n_parts:3d} components: out-of-fold log-likelihood {log_likelihood:.4f} (standardised)",
+        f"up to {n_parts:3d} components: out-of-fold log-likelihood "
+        f"{log_likelihood:.4f} (standardised)",
         flush=True,
     )

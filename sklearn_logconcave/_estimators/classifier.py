@@ -1,38 +1,63 @@
 """The plug-in Bayes classifier."""
 
-import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_softmax
-from sklearn.base import ClassifierMixin, clone
+from sklearn.base import ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.parallel import Parallel, delayed
 
-from .._core.arrays import Floats
-from .._core.checks import as_finite
+from .._composite.solvers.classes import Recipe, pooled_scale, rank_recipes
+from .._core.alerts import warn
+from .._core.arrays import Floats, merge_rows
+from .._core.checks import as_finite, check_n_jobs
 from .._core.data import Data
-from .components import GroupEstimator, log_joint
+from .._core.parallel import map_tasks
+from .._multivariate.geometry.frame import principal_axes
+from .components import GroupEstimator, family_templates, log_joint
+from .copula import LogConcaveCopulaDensity
 from .mle_base import MLEEstimator
-from .validation import check_rows, check_weights, feature_labels, select_data
+from .multi_density import MultiLogConcaveDensity
+from .nested import declines_weights, fit_nested
+from .validation import (
+    check_representable,
+    check_rows,
+    check_weights,
+    column_precision,
+    feature_labels,
+    select_data,
+)
+
+# Floors on the spread, in pooled deviations, and the shortest tails, in a class's own. Sharp tails
+# make a classifier overconfident, unless the edges are real.
+_LOW_FLOOR, _HIGH_FLOOR = 0.05, 0.3
+_SOFTNESS = 0.45
+_LEAST_FLOOR = 1e-3
+_IMPOSSIBLE = 50.0  # how far below the other classes `decision_function` puts one of no density
 
 
 class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
     """Bayes' rule with a log-concave density for each class.
 
-    It is `QuadraticDiscriminantAnalysis` without the assumption that classes are Gaussian, and
-    costs one density fit a class.
+    It is `QuadraticDiscriminantAnalysis` without the assumption that classes are Gaussian.
+    Features that are constant within a class, and classes of very few rows, are given a floor on
+    their spread, taken from the whole table.
 
     Parameters
     ----------
     estimator : density estimator, optional
-        Cloned for each class; anything with `fit` and `score_samples`. None means
-        `MultiLogConcaveDensity` for up to three features, and `LogConcaveCopulaDensity` for more;
-        ``estimator__bandwidth`` and the like can be set and searched even then. Where all the
-        densities are zero, the priors decide.
+        Cloned for each class; anything with `fit` and `score_samples`. With None, held-out log
+        loss chooses among `MultiLogConcaveDensity`, `LogConcaveCopulaDensity` and `LogConcaveICA`,
+        and how far to soften their tails. ``estimator__bandwidth`` and the like can be set and
+        searched even then; they mean the exact fit up to three features, and else the copula.
+        The copula also stands in for an exact fit that a class is too small or flat for. Where
+        all the densities are zero, the priors decide.
     priors : array-like of shape (n_classes,), optional
         The classes' probabilities, in the order of `classes_`. By default, their shares of the
         training weight.
@@ -42,10 +67,11 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
-        The labels that have positive weight.
+        The labels. One whose rows all have zero weight gets the probability zero.
     priors_ : ndarray of shape (n_classes,)
     means_ : ndarray of shape (n_classes, n_features)
     estimators_ : list of fitted density estimators
+        None for a class of no weight.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present if X had string column names.
@@ -90,28 +116,55 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         with self._whole_or_nothing():
             rows = check_rows(self, X, reset=True, allow_vector=False)
             labels, weights = self._checked_labels(y, rows), check_weights(sample_weight, len(rows))
-            self.classes_ = np.unique(labels if weights is None else labels[weights > 0])
-            if len(self.classes_) < 2:
+            self.classes_ = np.unique(labels)
+            present = np.isin(self.classes_, labels if weights is None else labels[weights > 0])
+            if present.sum() < 2:
                 raise ValueError(
                     "A classifier needs at least 2 classes with positive weight, but y has only "
-                    f"1 class, {self.classes_.tolist()[0]!r}."
+                    f"1 class, {self.classes_[present].tolist()[0]!r}."
                 )
-            names = feature_labels(self)
-            groups = [
-                select_data(rows[members], None if weights is None else weights[members], names)
-                for members in (labels == label for label in self.classes_)
-            ]
-            self.priors_ = self._checked_priors(groups)
-            self.means_ = np.array([g.shares @ g.X for g in groups])
-            template = self._template(rows.shape[1])
-            if not hasattr(template, "score_samples"):
-                raise ValueError(f"estimator must have score_samples; got {self.estimator!r}.")
-            self.estimators_ = Parallel(n_jobs=self.n_jobs)(
-                delayed(_fit_class)(template, group, label)
-                for group, label in zip(groups, self.classes_.tolist())
-            )
-            self._warn_unless_converged()
+            members = [labels == label for label in self.classes_[present]]
+            whole = Data(rows, None, len(rows), feature_labels(self), precision=column_precision(X))
+            check_representable(whole)
+            groups = [_group(whole, weights, rows_of_class) for rows_of_class in members]
+            shares = _class_shares(groups)
+            self.priors_ = self._checked_priors(shares, present)
+            self.means_ = np.tile(shares @ [g.shares @ g.X for g in groups], (len(present), 1))
+            self.means_[present] = [group.shares @ group.X for group in groups]
+
+            if declines_weights(self.estimator):
+                groups = [_group(whole, None, rows_of_class) for rows_of_class in members]
+            fits = iter(self._fit_classes(groups, shares, self.classes_[present].tolist()))
+            self.estimators_ = [next(fits) if has_weight else None for has_weight in present]
+            self._warn(whole)
         return self
+
+    def _fit_classes(self, groups: list[Data], shares: Floats, labels: list[Any]) -> list[Any]:
+        n_jobs, template = check_n_jobs(self.n_jobs), self._given_template(self.n_features_in_)
+        if template is not None and not hasattr(template, "score_samples"):
+            raise ValueError(f"estimator must have score_samples; got {self.estimator!r}.")
+        if not isinstance(template, MLEEstimator | None):
+            return _fit_each(partial(fit_nested, template), groups, labels, n_jobs)
+
+        if template is None:
+            # The choice must not tell counts from repeated rows, nor one order from another.
+            groups = [
+                g._replace(X=X, weights=w)
+                for g in groups
+                for X, w in [merge_rows(g.X, g.row_weights)]
+            ]
+            scale = pooled_scale(groups, shares)
+            recipes = rank_recipes(_default_recipes(self.n_features_in_), groups, shares, scale)
+        else:
+            template._check_parameters()
+            scale = pooled_scale(groups, shares)
+            recipes = [Recipe(template)]
+            if not all(_can_stand_alone(template, group) for group in groups):
+                recipes = [Recipe(_floorable(template), _HIGH_FLOOR)]
+        for recipe in recipes[:-1]:
+            with suppress(ValueError):
+                return _fit_each(partial(recipe.fit, scale=scale), groups, labels, n_jobs)
+        return _fit_each(partial(recipes[-1].fit, scale=scale), groups, labels, n_jobs)
 
     def _checked_labels(self, y: ArrayLike, rows: Floats) -> np.ndarray:
         if y is None:
@@ -124,23 +177,26 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         check_classification_targets(labels)
         return labels
 
-    def _checked_priors(self, groups: list[Data]) -> Floats:
-        if self.priors is None:
-            largest = max(group.row_weights.max() for group in groups)
-            totals = np.array([(group.row_weights / largest).sum() for group in groups])
-            return totals / totals.sum()
-        priors = as_finite(self.priors, "priors")
-        if priors.shape != (len(groups),) or (priors < 0).any() or abs(priors.sum() - 1) > 1e-5:
+    def _checked_priors(self, shares: Floats, present: np.ndarray) -> Floats:
+        """Given priors may have an entry for every class, or for those with weight."""
+        given = shares if self.priors is None else as_finite(self.priors, "priors")
+        valid = given.shape in (present.shape, shares.shape) and (given >= 0).all()
+        priors = np.zeros(len(present))
+        if valid:
+            priors[present] = given[present] if given.shape == present.shape else given
+        if not priors.any() or abs(given.sum() - 1) > 1e-5:
             raise ValueError(
-                f"priors must be {len(groups)} non-negative numbers, one for each class, that "
+                f"priors must be {len(present)} non-negative numbers, one for each class, that "
                 f"sum to 1; got {self.priors!r}."
             )
         return priors / priors.sum()
 
-    def _warn_unless_converged(self) -> None:
+    def _warn(self, data: Data) -> None:
+        for message in self._scale_doubts(data):
+            warn(message, stacklevel=3)
         for label, estimator in zip(self.classes_.tolist(), self.estimators_):
             if not getattr(estimator, "converged_", True):
-                warnings.warn(
+                warn(
                     f"The density of class {label!r} did not converge. Raise estimator__max_iter "
                     "or estimator__tol.",
                     ConvergenceWarning,
@@ -149,14 +205,20 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
 
     def _log_joint(self, X: ArrayLike) -> Floats:
         rows = self._query_rows(X)
-        return log_joint([fit.score_samples(rows) for fit in self.estimators_], self.priors_)
+        nowhere = np.full(len(rows), -np.inf)
+        scores = [nowhere if fit is None else fit.score_samples(rows) for fit in self.estimators_]
+        return log_joint(scores, self.priors_)
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Log of prior times density, shape (n_samples, n_classes).
 
-        For two classes, the log-odds of the second, shape (n_samples,).
+        For two classes, the log-odds of the second, shape (n_samples,). Values are finite: a class
+        of probability zero is put 50 below the least probable of the others.
         """
         joint = self._log_joint(X)
+        possible = np.isfinite(joint)
+        lowest = joint.min(axis=1, where=possible, initial=np.inf, keepdims=True)
+        joint = np.where(possible, joint, lowest - _IMPOSSIBLE)
         return joint[:, 1] - joint[:, 0] if len(self.classes_) == 2 else joint
 
     def predict(self, X: ArrayLike) -> np.ndarray:
@@ -173,14 +235,59 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         return np.exp(self.predict_log_proba(X))
 
 
-def _fit_class(template: Any, group: Data, label: object) -> Any:
-    estimator = clone(template)
+def _group(whole: Data, weights: Floats | None, members: np.ndarray) -> Data:
+    own_weights = None if weights is None else weights[members]
+    return select_data(whole.X[members], own_weights, whole.names, whole.precision)
+
+
+def _class_shares(groups: list[Data]) -> Floats:
+    largest = max(group.row_weights.max() for group in groups)
+    totals = np.array(
+        [(group.row_weights / 2.0 ** (np.frexp(largest)[1] - 1)).sum() for group in groups]
+    )
+    return np.maximum(totals / totals.sum(), 1e-300)
+
+
+def _default_recipes(n_features: int) -> list[Recipe]:
+    """In the order of preference."""
+    templates = family_templates(n_features)
+    copula, independent = LogConcaveCopulaDensity(), templates["independent"]
+    recipes = [Recipe(copula, _LOW_FLOOR, _SOFTNESS), Recipe(copula, _LEAST_FLOOR)]
+    if n_features == 1:
+        return recipes
+    recipes += [
+        Recipe(independent, floor, _SOFTNESS) for floor in (_LOW_FLOOR, _HIGH_FLOOR, _LEAST_FLOOR)
+    ]
+    return recipes + [Recipe(templates["exact"])] if "exact" in templates else recipes
+
+
+def _can_stand_alone(template: MLEEstimator, group: Data) -> bool:
+    """Whether a class has a density without a floor on its spread."""
+    if not np.ptp(group.X, axis=0).all():
+        return False
+    if template._rows_needed(group.X.shape[1]) == 2:
+        return True
+    return not principal_axes(group.X, group.precision).flat.any()
+
+
+def _floorable(template: MLEEstimator) -> MLEEstimator:
+    if isinstance(template, MultiLogConcaveDensity):
+        return LogConcaveCopulaDensity(
+            bandwidth=template.bandwidth, extend_tails=template.extend_tails
+        )
+    return template
+
+
+def _fit_each(
+    fit: Callable[[Data], Any], groups: list[Data], labels: list[Any], n_jobs: int | None
+) -> list[Any]:
+    return map_tasks(partial(_fit_class, fit), zip(groups, labels), n_jobs)
+
+
+def _fit_class(fit: Callable[[Data], Any], labelled: tuple[Data, Any]) -> Any:
+    group, label = labelled
     try:
-        if isinstance(estimator, MLEEstimator):
-            return estimator._fitted_copy(group)
-        if group.weights is None:
-            return estimator.fit(group.X)
-        return estimator.fit(group.X, sample_weight=group.weights)
+        return fit(group)
     except ValueError as error:
         raise ValueError(
             f"Cannot fit the density of class {label!r}, which has {len(group.X)} sample(s). "

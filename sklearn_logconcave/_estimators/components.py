@@ -1,20 +1,25 @@
-"""What the mixture and the classifier share: a density for each group, and Bayes' rule."""
+"""What the estimators that hold densities share: the default one, and Bayes' rule."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import clone
 
+from .._composite.solvers.parts import MOST_EXACT_FEATURES
 from .._core.arrays import Floats
+from .._core.data import Data
 from .._core.saving import Saved
 from .base import Estimator
 from .copula import LogConcaveCopulaDensity
+from .ica import LogConcaveICA
+from .mle_base import MLEEstimator, SmoothableEstimator
 from .multi_density import MultiLogConcaveDensity
 
 Self = TypeVar("Self", bound="GroupEstimator")
 
-_MAX_EXACT_FEATURES = 3
+_UNMIXING_TOL = 0.1  # what is left to gain after that is mostly noise
 
 
 @dataclass
@@ -32,11 +37,6 @@ class DefaultDensity(Saved, kind="default_density"):
     def set_params(self, **settings: Any) -> "DefaultDensity":
         self.settings.update(settings)
         return self
-
-    def for_features(self, n_features: int) -> Any:
-        exact = n_features <= _MAX_EXACT_FEATURES
-        estimator = MultiLogConcaveDensity() if exact else LogConcaveCopulaDensity()
-        return estimator.set_params(**self.settings)
 
 
 class GroupEstimator(Estimator):
@@ -65,11 +65,31 @@ class GroupEstimator(Estimator):
     def _default_settings(self) -> dict[str, Any]:
         return self.estimator.settings if isinstance(self.estimator, DefaultDensity) else {}
 
-    def _template(self, n_features: int) -> Any:
-        estimator = DefaultDensity() if self.estimator is None else self.estimator
-        if isinstance(estimator, DefaultDensity):
-            return estimator.for_features(n_features)
-        return clone(estimator)
+    def _scale_doubts(self, data: Data) -> Iterable[str]:
+        """A bandwidth rule ignores the scale here as in a plain fit."""
+        template = self._given_template(data.X.shape[1])
+        return template._doubts(data) if isinstance(template, SmoothableEstimator) else ()
+
+    def _given_template(self, n_features: int) -> Any:
+        """The density that the user has asked for; None if the data are to choose."""
+        if not isinstance(self.estimator, DefaultDensity | None):
+            return clone(self.estimator)
+        if not (settings := self._default_settings):
+            return None
+        # Settings belong to a class, so the width alone chooses it.
+        kind = (
+            MultiLogConcaveDensity if n_features <= MOST_EXACT_FEATURES else LogConcaveCopulaDensity
+        )
+        return kind().set_params(**settings)
+
+
+def family_templates(n_features: int) -> dict[str, MLEEstimator]:
+    """The families among which the data choose, by the names that the solvers use."""
+    if n_features == 1:
+        return {"independent": MultiLogConcaveDensity()}
+    exact = {"exact": MultiLogConcaveDensity()} if n_features <= MOST_EXACT_FEATURES else {}
+    independent = LogConcaveICA(n_init=1, tol=_UNMIXING_TOL, random_state=0)
+    return {**exact, "copula": LogConcaveCopulaDensity(), "independent": independent}
 
 
 def log_joint(log_densities: list[Floats], priors: Floats) -> Floats:

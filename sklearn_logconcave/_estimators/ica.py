@@ -20,6 +20,8 @@ from .misfit import Projection, direction_name
 from .mle_base import MLEEstimator
 from .validation import as_rows
 
+_ROTATION_STEPS = 60
+_FEW_ROTATION_STEPS, _FEW_STEPS = 15, 2  # for a fit that EM will continue, or that is only compared
 _FLAT_FLOOR = 1e-3  # of each feature's range
 
 
@@ -105,9 +107,12 @@ class LogConcaveICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MLEEstima
         if data.floors is None and (axes := principal_axes(data.X, data.precision)).flat.any():
             self._flatness = axes.flatness(data.names)
             data = data._replace(floors=_FLAT_FLOOR * np.ptp(data.X, axis=0))
-        search = Search(n_init, self.tol, self._iteration_limit(), generator)
+        search = Search(n_init, _ROTATION_STEPS, self.tol, self._iteration_limit(), generator)
+        if data.provisional:
+            search = search._replace(rotation_steps=_FEW_ROTATION_STEPS, max_iter=_FEW_STEPS)
         settings = Settings(extend_tails=self.extend_tails)
-        fit, self.n_iter_, self.converged_ = fit_independent(data, settings, search, start)
+        fit, self.n_iter_, converged = fit_independent(data, settings, search, start)
+        self.converged_ = converged or data.provisional
         self._adopt(fit)
         loads = self.components_ * np.ptp(data.X, axis=0)
         return [

@@ -1,49 +1,65 @@
 """The mixture estimator."""
 
-import warnings
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import DensityMixin
+from sklearn.base import DensityMixin, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._composite.distributions.mixture import mix
 from .._composite.solvers.em import EM, Run
-from .._composite.solvers.starts import INITIALISATIONS, first_responsibilities
+from .._composite.solvers.parts import MOST_EXACT_FEATURES
+from .._composite.solvers.selection import Selector
+from .._composite.solvers.starts import METHODS, named_start
+from .._core.alerts import warn
 from .._core.arrays import Floats, merge_rows
-from .._core.checks import as_number, check_count, check_number, check_option, check_verbose
+from .._core.checks import (
+    as_number,
+    check_count,
+    check_n_jobs,
+    check_number,
+    check_option,
+    check_verbose,
+)
 from .._core.data import Data
-from .._core.parallel import map_seeds
-from .._core.random import RandomStateLike, Seeds, as_generator, draw_seeds
-from .components import DefaultDensity, GroupEstimator, log_joint
+from .._core.parallel import map_tasks
+from .._core.random import RandomStateLike, as_generator, draw_seeds
+from .._multivariate.geometry.frame import principal_axes
+from .components import DefaultDensity, GroupEstimator, family_templates, log_joint
 from .density_base import total_score
+from .ica import LogConcaveICA
 from .mle_base import MLEEstimator
+from .multi_density import MultiLogConcaveDensity
+from .nested import declines_weights
 from .validation import check_spread
 
 
 class LogConcaveMixture(DensityMixin, GroupEstimator):
     """A mixture of log-concave densities, fitted by EM; a drop-in for `GaussianMixture`.
 
-    Clusters may be skewed or bounded. Each iteration costs one warm-started density fit a
-    component. EM runs on the components' MLEs; prediction and scoring use their densities with
-    full support, so every point gets a label and a finite score.
+    Clusters may be skewed or bounded. EM runs on the components' MLEs; prediction and scoring use
+    their densities with full support, so every point gets a label and a finite score.
 
     Parameters
     ----------
-    n_components : int, default=1
-        Choose it by cross-validated `score`.
+    n_components : int or "auto", default=1
+        "auto" takes the fewest, up to 20, that held-out likelihood cannot tell from the best.
     estimator : density estimator of this package, optional
-        Cloned for each component, with `extend_tails` on. None means `MultiLogConcaveDensity`
-        for up to three features, and `LogConcaveCopulaDensity` for more; ``estimator__bandwidth``
-        and the like can be set and searched even then.
-    init_params : "kmeans", "hierarchical", "gaussian" or "random", default="kmeans"
-        The first clusters come from k-means, Ward's tree, a Gaussian mixture, or the nearest of
-        some random rows. Gaussians fitted to them give the first responsibilities.
+        A `LogConcaveDensity`, `MultiLogConcaveDensity`, `LogConcaveCopulaDensity` or
+        `LogConcaveICA`, cloned for each component with `extend_tails` on. With None, held-out
+        likelihood chooses among the last three. ``estimator__bandwidth`` and the like can be set
+        and searched even then; they mean the exact fit up to three features, and else the copula.
+    covariance_type : "full", default="full"
+        Accepted for compatibility with `GaussianMixture`.
+    init_params : str, default="auto"
+        "auto" runs Gaussian mixtures from several starts that do not depend on the columns'
+        units, and chooses by held-out likelihood. Otherwise the first clusters come from "kmeans",
+        Ward's tree ("hierarchical"), one Gaussian mixture ("gaussian"), or the nearest of some
+        rows ("k-means++", and "random" or "random_from_data"). Gaussians fitted to them give the
+        first responsibilities.
     n_init : int, default=1
-        The number of restarts; the one of highest likelihood is kept.
+        The number of runs from different starts; the one of highest likelihood is kept.
     tol : float, default=2e-4
         EM stops when its last three iterations gained less mean log-likelihood than this, each.
     max_iter : int, default=200
@@ -58,6 +74,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
 
     Attributes
     ----------
+    n_components_ : int
     weights_ : ndarray of shape (n_components,)
     means_ : ndarray of shape (n_components, n_features)
     covariances_ : ndarray of shape (n_components, n_features, n_features)
@@ -89,10 +106,11 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
 
     def __init__(
         self,
-        n_components: int = 1,
+        n_components: int | str = 1,
         *,
         estimator: MLEEstimator | None = None,
-        init_params: str = "kmeans",
+        covariance_type: str = "full",
+        init_params: str = "auto",
         n_init: int = 1,
         tol: float = 2e-4,
         max_iter: int = 200,
@@ -103,6 +121,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     ) -> None:
         self.n_components = n_components
         self.estimator = estimator
+        self.covariance_type = covariance_type
         self.init_params = init_params
         self.n_init = n_init
         self.tol = tol
@@ -112,18 +131,31 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _upgrade_format_1(self) -> None:
+        self.covariance_type = "full"
+        if hasattr(self, "weights_"):
+            self.n_components_ = len(self.weights_)
+
     def _check_parameters(self) -> None:
-        for name in ("n_components", "n_init", "max_iter"):
+        if not (isinstance(self.n_components, str) and self.n_components == "auto"):
+            check_count(self.n_components, "n_components, if not 'auto',")
+        for name in ("n_init", "max_iter"):
             check_count(getattr(self, name), name)
         if as_number(self.tol) != 0:
             check_number(self.tol, "tol, if not 0,", 0)
-        check_option(self.init_params, "init_params", INITIALISATIONS)
+        if not (isinstance(self.covariance_type, str) and self.covariance_type == "full"):
+            raise ValueError(
+                "covariance_type must be 'full', since a log-concave component has a shape of its "
+                f"own; got {self.covariance_type!r}. For that constraint, use GaussianMixture."
+            )
+        check_option(self.init_params, "init_params", METHODS)
         check_option(self.warm_start, "warm_start", (True, False))
         check_verbose(self.verbose)
+        check_n_jobs(self.n_jobs)
         if not isinstance(self.estimator, MLEEstimator | DefaultDensity | None):
             raise ValueError(
-                "estimator must be None, or a LogConcaveDensity, MultiLogConcaveDensity or "
-                f"LogConcaveCopulaDensity; got {self.estimator!r}."
+                "estimator must be None, or a LogConcaveDensity, MultiLogConcaveDensity, "
+                f"LogConcaveCopulaDensity or LogConcaveICA; got {self.estimator!r}."
             )
 
     def fit(
@@ -145,37 +177,77 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         """
         with self._whole_or_nothing():
             self._check_parameters()
-            rows, data = self._training_data(X, sample_weight)
+            weights = None if declines_weights(self.estimator) else sample_weight
+            rows, data = self._training_data(X, weights)
             run = self._best_run(data)
             self._adopt(run)
             self.labels_ = self._log_joint(rows).argmax(axis=1)
-            self._warn_about(run)
+            self._warn_about(run, data)
         return self
 
     def _best_run(self, data: Data) -> Run:
         check_spread(data)
-        data = Data(*merge_rows(data.X, data.row_weights), data.size, data.names)
-        if len(data.X) < self.n_components:
+        X, shares = merge_rows(data.X, data.row_weights)
+        data, d = data._replace(X=X, weights=shares), X.shape[1]
+        if not isinstance(self.n_components, str) and len(X) < self.n_components:
             raise ValueError(
-                f"n_components={self.n_components} exceeds the {len(data.X)} distinct rows of X. "
+                f"n_components={self.n_components} exceeds the {len(X)} distinct rows of X. "
                 "Use fewer components."
             )
-        template = self._template(data.X.shape[1])
-        template.set_params(extend_tails=True)._check_parameters()
-        em = EM(template, data, self.tol, self.max_iter, self.verbose)
-        shape = self.n_components, data.X.shape[1]
-        if self.warm_start and hasattr(self, "means_") and self.means_.shape == shape:
-            return em.resume(self.weights_, self.estimators_)
-        seeds = draw_seeds(as_generator(self.random_state), self.n_init)
-        task = partial(_restart, em, self.n_components, self.init_params)
-        n_jobs, verbose = (self.n_jobs, self.verbose) if self.n_init > 1 else (1, 0)
-        runs = map_seeds(task, seeds, n_jobs=n_jobs, verbose=verbose, max_batch=1)
+        given = self._given_template(d)
+        if given is not None:
+            given.set_params(extend_tails=True)._check_parameters()
+        if self._can_resume(d):
+            template = clone(self.estimators_[0]) if given is None else given
+            return self._em(template, data).resume(self.weights_, self.estimators_)
+
+        generator = as_generator(self.random_state)
+        templates = family_templates(d) if given is None else {_family_of(given, d): given}
+        if given is None and principal_axes(X, data.precision).flat.any():
+            # The exact fit refuses flat data by name, and the copula takes them.
+            templates = dict([next(iter(templates.items()))])
+        family, starts = self._starts(data, list(templates), generator)
+        em = self._em(_seeded(templates[family], generator), data)
+        runs = map_tasks(em.run, starts, self.n_jobs if len(starts) > 1 else 1)
         # A collapse inflates the likelihood, so such runs come last.
         return max(runs, key=lambda run: (not run.collapsed, run.lower_bounds[-1]))
 
+    def _can_resume(self, n_features: int) -> bool:
+        if not (self.warm_start and hasattr(self, "means_")):
+            return False
+        return self.means_.shape[1] == n_features and self.n_components in (
+            "auto",
+            len(self.means_),
+        )
+
+    def _em(self, template: MLEEstimator, data: Data) -> EM:
+        continues = getattr(template, "solver", None) == "local_metric" and data.X.shape[1] > 1
+        return EM(template, continues, data, self.tol, self.max_iter, self.verbose)
+
+    def _starts(
+        self, data: Data, families: list[str], generator: np.random.Generator
+    ) -> tuple[str, list[Floats]]:
+        """The family, and the first responsibilities of each run."""
+        seeds = draw_seeds(generator, self.n_init + 1) % 2**32
+        if self.n_components == 1 and len(families) == 1:
+            return families[0], [np.ones((1, len(data.X)))]
+        selector, choice = Selector(data, families, np.random.default_rng(seeds[0])), None
+        if isinstance(self.n_components, str):
+            choice = selector.choose_count(self.n_init, len(data.X))
+        elif self.init_params == "auto" or self.n_components == 1:
+            choice = selector.choose(self.n_components, self.n_init)
+        k = int(self.n_components) if choice is None else len(choice.starts[0].weights)
+
+        starts, method = [], self.init_params
+        if choice is not None and (method == "auto" or k == 1):
+            starts = [selector.responsibilities(s, data.X) for s in choice.starts[: self.n_init]]
+            method = "k-means++"
+        for seed in seeds[1 + len(starts) :] if k > 1 else ():
+            starts.append(named_start(data, k, method, int(seed), restart=bool(starts)))
+        return choice.family if choice else selector.choose_family(data.X, starts[0]), starts
+
     def _adopt(self, run: Run) -> None:
-        self.weights_ = run.weights
-        self.estimators_ = [component.estimator for component in run.components]
+        self.n_components_, self.weights_, self.estimators_ = len(run.fits), run.weights, run.fits
         densities = [estimator.distribution_ for estimator in self.estimators_]
         self.mle_ = mix(run.weights, [estimator.mle_ for estimator in self.estimators_])
         self.distribution_ = mix(run.weights, densities)
@@ -185,16 +257,18 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         self.n_iter_ = len(run.lower_bounds)
         self.converged_ = run.converged and all(e.converged_ for e in self.estimators_)
 
-    def _warn_about(self, run: Run) -> None:
+    def _warn_about(self, run: Run, data: Data) -> None:
+        for message in self._scale_doubts(data):
+            warn(message, stacklevel=3)
         if run.collapsed:
-            warnings.warn(
+            warn(
                 f"Component(s) {run.collapsed} collapsed onto too few or too flat points, and "
                 "were held at their last proper density. Try fewer components or another start.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
         if not self.converged_:
-            warnings.warn(
+            warn(
                 f"The best run of EM did not converge in {self.n_iter_} iterations. Raise "
                 f"{'estimator__' if run.converged else ''}max_iter or tol.",
                 ConvergenceWarning,
@@ -254,9 +328,15 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         return draws.reshape(count, self.n_features_in_), labels
 
 
-def _restart(em: EM, n_components: int, method: str, seeds: Seeds) -> list[Run]:
-    X, shares, size = em.data.X, em.data.row_weights, em.data.size
-    return [
-        em.run(first_responsibilities(X, shares, size, n_components, method, int(seed) % 2**32))
-        for seed in seeds
-    ]
+def _family_of(template: MLEEstimator, n_features: int) -> str:
+    """The family of quick fits that stands in for a given estimator."""
+    if n_features == 1 or isinstance(template, LogConcaveICA):
+        return "independent"
+    exact = isinstance(template, MultiLogConcaveDensity) and n_features <= MOST_EXACT_FEATURES
+    return "exact" if exact else "copula"
+
+
+def _seeded(template: MLEEstimator, generator: np.random.Generator) -> MLEEstimator:
+    if isinstance(template, LogConcaveICA) and not isinstance(template.random_state, int):
+        template.set_params(random_state=int(generator.integers(2**32)))
+    return template

@@ -148,7 +148,7 @@ class MultiLogConcaveDensity(SmoothableEstimator):
             self.distribution_ = restore_covariance(mle, tent.problem.covariance, data.size)
         elif bandwidth > 0:
             self.distribution_ = smooth_isotropically(mle, bandwidth)
-        elif self.extend_tails and not data.provisional:
+        elif self.extend_tails:
             self.distribution_ = with_tails(mle, tent.problem, data, options)
         no_smoothing = np.zeros((mle.n_features,) * 2)
         self.smoothing_covariance_ = getattr(

@@ -37,6 +37,10 @@ def fit_margins(
     columns: Floats, data: Data, settings: Sequence[Settings], start: Distribution | None
 ) -> list[Estimate]:
     """A fit to each row of `columns`, from the margins of `start` if it has any."""
+    if data.softness:
+        offsets = columns.T - weighted_sum(data.shares, columns.T)
+        shortest = data.softness * np.sqrt(weighted_sum(data.shares, offsets**2))
+        settings = [s._replace(floor=max(s.floor, floor)) for s, floor in zip(settings, shortest)]
     starts = getattr(start, "margins", [start] * len(columns))
     return [
         estimate(x, data.weights, data.size, options, guess)

@@ -1,37 +1,57 @@
-"""EM for mixtures of log-concave densities (Cule, Samworth and Stewart, section 6)."""
+"""EM for mixtures of log-concave densities (Cule, Samworth and Stewart, section 6).
 
-from dataclasses import dataclass, field
+Responsibilities have one row for each component. An M-step only improves its fit, and a step that
+would lower the likelihood is not taken.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..._core.arrays import Floats, weighted_sum
 from ..._core.data import Data
 from ..._core.distribution import Distribution
+from ..._multivariate.solvers.continued import ContinuedFit
+from ..._multivariate.solvers.tent import Tent
+from .gaussians import normalise
 from .protocol import Fit
 
 # A row that a component explains less than this leaves its support.
-_NEGLIGIBLE_RESPONSIBILITY = 1e-8
+_NEGLIGIBLE_RESPONSIBILITY = 1e-5
 _PATIENCE = 3
+_LONGEST_EXTRAPOLATION = 1.0  # in log-responsibility
 
 
 @dataclass(frozen=True)
 class Component:
-    estimator: Fit
+    fit: Fit | Tent  # a tent is a fit that is still under way
+    data: Data
     log_densities: Floats  # of its MLE, at the training rows
+    solver: ContinuedFit | None
     collapsed: bool = False
+
+    @property
+    def mle(self) -> Distribution:
+        return self.fit.as_distribution() if isinstance(self.fit, Tent) else self.fit.mle_
+
+
+@dataclass(frozen=True)
+class State:
+    weights: Floats
+    components: list[Component]
+    responsibilities: Floats
+    log_likelihood: float
 
 
 @dataclass
 class Run:
     weights: Floats
-    components: list[Component]
-    lower_bounds: list[float] = field(default_factory=list)
-    converged: bool = False
-
-    @property
-    def collapsed(self) -> list[int]:
-        return [j for j, component in enumerate(self.components) if component.collapsed]
+    fits: list[Fit]
+    collapsed: list[int]
+    lower_bounds: list[float]
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -39,104 +59,147 @@ class EM:
     """`data` holds distinct rows, whose weights are their shares of the sample."""
 
     template: Fit
+    continues: bool  # the template is the exact fit, whose solver can keep its state
     data: Data
     tol: float
     max_iter: int
     verbose: int
 
-    def resume(self, weights: Floats, estimators: list[Fit]) -> Run:
+    def resume(self, weights: Floats, fits: Sequence[Fit]) -> Run:
         """Iterate from an earlier fit, whose full-support densities place any new rows."""
         X = self.data.X
-        components = [Component(e, e.mle_._score_rows(X)) for e in estimators]
-        known = np.isfinite([component.log_densities for component in components]).any(axis=0)
-        if not known.all():
-            components = [Component(e, e.distribution_._score_rows(X)) for e in estimators]
-        starts = [e.mle_ if type(e) is type(self.template) else None for e in estimators]
-        return self.run(self._e_step(weights, components)[0], starts)
-
-    def run(self, responsibilities: Floats, starts: list | None = None) -> Run:
-        """Iterate from first responsibilities; `starts` are MLEs to start the first fits from."""
-        starts = starts or [None] * responsibilities.shape[1]
-        components = [self._first_fit(r, start) for r, start in zip(responsibilities.T, starts)]
-        run = Run(self._proportions(responsibilities), components)
-        responsibilities, lower_bound = self._e_step(run.weights, run.components)
-        run.lower_bounds.append(lower_bound)
-        run.converged = len(components) == 1
-        while len(run.lower_bounds) < self.max_iter and not run.converged:
-            weights = self._proportions(responsibilities)
-            components = [self._m_step(c, r) for c, r in zip(run.components, responsibilities.T)]
-            responsibilities, lower_bound = self._e_step(weights, components)
-            if lower_bound < run.lower_bounds[-1]:
-                # Only rounding, or the rows that left a support, can have lowered it.
-                run.converged = True
-                break
-            run.weights, run.components = weights, components
-            run.lower_bounds.append(lower_bound)
-            # The likelihood creeps, so one small gain proves little.
-            gains = np.diff(run.lower_bounds[-_PATIENCE - 1 :])
-            run.converged = bool(len(gains) == _PATIENCE and gains.mean() < self.tol)
-            if self.verbose:
-                print(
-                    f"EM iteration {len(run.lower_bounds):3d}: mean log-likelihood "
-                    f"{lower_bound:.6f}",
-                    flush=True,
-                )
+        log_densities = np.array([fit.mle_._score_rows(X) for fit in fits])
+        responsibilities, before = self._e_step(weights, log_densities)
+        if not np.isfinite(log_densities).any(axis=0).all():
+            log_densities = np.array([fit.distribution_._score_rows(X) for fit in fits])
+            responsibilities = self._e_step(weights, log_densities)[0]
+        run = self.run(responsibilities, [fit.mle_ for fit in fits])
+        # A short run has no gains of its own to judge by.
+        short = len(run.lower_bounds) <= _PATIENCE
+        run.converged |= short and abs(run.lower_bounds[-1] - before) < self.tol * len(
+            run.lower_bounds
+        )
         return run
 
-    def _proportions(self, responsibilities: Floats) -> Floats:
-        totals = np.maximum(weighted_sum(self.data.row_weights, responsibilities), 1e-300)
-        return totals / totals.sum()
+    def run(self, responsibilities: Floats, starts: Sequence[Distribution | None] = ()) -> Run:
+        """Iterate from first responsibilities; `starts` are MLEs to start the first fits from."""
+        starts = starts or [None] * len(responsibilities)
+        components = [self._first_fit(r, start) for r, start in zip(responsibilities, starts)]
+        state = previous = self._state(responsibilities, components)
+        bounds, converged = [state.log_likelihood], len(components) == 1
+        while len(bounds) < self.max_iter and not converged:
+            state, previous = self._iterate(state, previous), state
+            bounds.append(state.log_likelihood)
+            # The likelihood creeps, so one small gain proves little.
+            gains = np.diff(bounds[-_PATIENCE - 1 :])
+            converged = bool(
+                len(gains) == _PATIENCE and (gains.mean() < self.tol or not gains.any())
+            )
+            if self.verbose:
+                print(
+                    f"EM iteration {len(bounds):3d}: mean log-likelihood {bounds[-1]:.6f}",
+                    flush=True,
+                )
+        return self._finish(state, bounds, converged)
 
-    def _e_step(self, weights: Floats, components: list[Component]) -> tuple[Floats, float]:
-        joint = np.column_stack([c.log_densities for c in components]) + np.log(weights)
+    def _iterate(self, state: State, previous: State) -> State:
+        """The extrapolated step, else the plain one, else none."""
+        plain = state.responsibilities
+        targets = (
+            [plain]
+            if previous is state
+            else [_extrapolated(plain, previous.responsibilities), plain]
+        )
+        for target in targets:
+            components = [self._m_step(c, r) for c, r in zip(state.components, target)]
+            trial = self._state(target, components)
+            if trial.log_likelihood >= state.log_likelihood:
+                return trial
+        return state
+
+    def _state(self, responsibilities: Floats, components: list[Component]) -> State:
+        totals = np.maximum(weighted_sum(self.data.row_weights, responsibilities.T), 1e-300)
+        weights, log_densities = (
+            totals / totals.sum(),
+            np.array([c.log_densities for c in components]),
+        )
+        return State(weights, components, *self._e_step(weights, log_densities))
+
+    def _e_step(self, weights: Floats, log_densities: Floats) -> tuple[Floats, float]:
         # Every row is in some support; the floor covers a component that was kept as it was.
-        joint = np.maximum(joint, -1e300)
-        totals = logsumexp(joint, axis=1)
-        return np.exp(joint - totals[:, None]), float(weighted_sum(self.data.row_weights, totals))
+        responsibilities, totals = normalise(
+            np.maximum(log_densities + np.log(weights)[:, None], -1e300)
+        )
+        return responsibilities, float(weighted_sum(self.data.row_weights, totals))
 
     def _share_of(self, responsibilities: Floats) -> tuple[Data, np.ndarray]:
         weights = self.data.row_weights * responsibilities
-        rows = (responsibilities > _NEGLIGIBLE_RESPONSIBILITY) & (weights > 0)
+        rows = np.flatnonzero((responsibilities > _NEGLIGIBLE_RESPONSIBILITY) & (weights > 0))
         total = weights[rows].sum()
         # Kish's size, with tied rows counted one by one.
         size = self.data.size * total * (total / max((weights * responsibilities).sum(), 1e-300))
-        provisional = False
-        return Data(
-            self.data.X[rows], weights[rows], float(size), self.data.names, provisional
-        ), rows
+        provisional = bool(responsibilities.min() < 1)
+        data = self.data._replace(
+            X=self.data.X[rows], weights=weights[rows], size=float(size), provisional=provisional
+        )
+        return data, rows
 
-    def _fit(self, data: Data, start: Distribution | None) -> Component:
-        estimator = self.template._fitted_copy(data, start)
-        return Component(estimator, estimator.mle_._score_rows(self.data.X))
+    def _fit(
+        self, data: Data, rows: np.ndarray, solver: ContinuedFit | None, start: Distribution | None
+    ) -> Component:
+        if solver is None:
+            fit = self.template._fitted_copy(data, start)
+            return Component(fit, data, fit.mle_._score_rows(self.data.X), None)
+        tent, log_densities = solver.improve(data, rows, start)
+        return Component(tent, data, log_densities, solver)
 
-    def _try_fit(self, data: Data, start: Distribution | None) -> Component | None:
-        """None if the rows are too few or too flat to hold a density."""
+    def _holds_a_density(self, data: Data) -> bool:
+        """Whether the weight is on enough rows, and these vary in every feature."""
         needed = self.template._rows_needed(data.X.shape[1])
-        if data.size < min(needed + 1, self.data.size - 0.5):
-            return None
-        if len(data.X) < len(self.data.X) and 1 / (data.shares**2).sum() < needed - 0.9:
-            return None
-        try:
-            return self._fit(data, start)
-        except ValueError:
-            return None
+        if data.size < min(needed + 1, self.data.size - 0.5) or not np.ptp(data.X, axis=0).all():
+            return False
+        return len(data.X) == len(self.data.X) or 1 / (data.shares**2).sum() >= needed - 0.9
 
     def _first_fit(self, responsibilities: Floats, start: Distribution | None) -> Component:
-        component = self._try_fit(self._share_of(responsibilities)[0], start)
-        if component is not None:
-            return component
+        data, rows = self._share_of(responsibilities)
+        if len(rows) and self._holds_a_density(data):
+            solver = ContinuedFit(self.data.X) if self.continues and data.provisional else None
+            with suppress(ValueError):
+                return self._fit(data, rows, solver, start)
         # Lend it a few rows' worth of the whole sample. If that fails, so does the whole fit.
         loan = min((self.template._rows_needed(self.data.X.shape[1]) + 1) / self.data.size, 1)
-        broad = self._fit(self._share_of(responsibilities + max(loan, 1e-7))[0], None)
-        return Component(broad.estimator, broad.log_densities, collapsed=True)
+        broad = self._share_of(responsibilities + max(loan, 2 * _NEGLIGIBLE_RESPONSIBILITY))
+        return replace(self._fit(*broad, None, None), collapsed=True)
 
     def _m_step(self, component: Component, responsibilities: Floats) -> Component:
         """The refitted component; or the old one, if that is no worse or the new one collapses."""
         data, rows = self._share_of(responsibilities)
-        refit = self._try_fit(data, component.estimator.mle_)
-        if refit is None:
-            return Component(component.estimator, component.log_densities, collapsed=True)
-        gain = weighted_sum(
-            data.row_weights, refit.log_densities[rows] - component.log_densities[rows]
-        )
-        return refit if gain > 0 else component
+        if len(rows) and self._holds_a_density(data):
+            with suppress(ValueError):
+                start = None if component.solver and component.solver.under_way else component.mle
+                refit = self._fit(data, rows, component.solver, start)
+                old = np.maximum(component.log_densities[rows], -1e300)
+                gain = weighted_sum(data.row_weights, refit.log_densities[rows] - old)
+                return refit if gain > 0 else replace(component, collapsed=False)
+        return replace(component, collapsed=True)
+
+    def _finish(self, state: State, bounds: list[float], converged: bool) -> Run:
+        """Solve the fits that are still under way, as part of the last iteration."""
+        fits = [
+            self.template._fitted_copy(c.data, c.mle) if isinstance(c.fit, Tent) else c.fit
+            for c in state.components
+        ]
+        if self.continues:
+            log_densities = np.array([fit.mle_._score_rows(self.data.X) for fit in fits])
+            bounds[-1] = self._e_step(state.weights, log_densities)[1]
+            # The fits are only good to their tolerance, so earlier iterations count as no better.
+            bounds = np.minimum(bounds, bounds[-1]).tolist()
+        collapsed = [j for j, component in enumerate(state.components) if component.collapsed]
+        return Run(state.weights, fits, collapsed, bounds, converged)
+
+
+def _extrapolated(responsibilities: Floats, previous: Floats) -> Floats:
+    """Continue the last change."""
+    logarithms = np.log(responsibilities)
+    change = (logarithms - np.log(previous)).clip(-_LONGEST_EXTRAPOLATION, _LONGEST_EXTRAPOLATION)
+    return normalise(logarithms + change)[0]

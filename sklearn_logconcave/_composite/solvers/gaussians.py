@@ -103,10 +103,11 @@ def fit_gaussians(
     rows = np.maximum(weights * size, 1)[:, None]
     traces = np.trace(scatters, axis1=1, axis2=2)[:, None, None] + 1e-100
     shape = np.einsum("k,kij->ij", weights, scatters / traces)
-    priors = shape * traces * (_SHAPE_ROWS * d / rows[:, :, None])
+    # In the common shape, so that a flat direction stays as thin for small parts as for large.
+    priors = shape * d * (_SHAPE_ROWS * traces + _SPIKE_SHARE / rows[:, :, None]) / rows[:, :, None]
     variances = np.diagonal(scatters + priors, axis1=1, axis2=2)
     roundness = np.clip(_ROUND_SHARE * (d / rows) ** _ROUND_POWER, _LEAST_RELATIVE_VARIANCE, 1)
-    ridges = roundness * variances + _SPIKE_SHARE / rows**2 + _LEAST_VARIANCE
+    ridges = roundness * variances + _SPIKE_SHARE / size**2 + _LEAST_VARIANCE
     priors += ridges[:, :, None] * np.eye(d)
 
     covariances = scatters + priors

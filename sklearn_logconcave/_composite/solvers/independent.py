@@ -15,7 +15,7 @@ from ..distributions.independent import IndependentComponents
 from .copula import fit_margins
 from .unmixing import evaluate, maximise_unmixing, random_rotations, rotate_by_negentropy
 
-_ROTATION_STEPS = 60
+_GRAIN = 2.0**-22  # the search is chaotic, so it sees rounded data that no change of units alters
 _LIGHTEST_SHARE = 1e-30  # the univariate solver needs positive weights
 _WORTH_TRIMMING = 1e-3  # of a row's weight
 _LEAST_VARIANCE = 1e-30
@@ -24,6 +24,7 @@ _NOT_FLAT = 0.5  # of a whitened direction's variance, the share that is not the
 
 class Search(NamedTuple):
     n_init: int
+    rotation_steps: int
     tol: float
     max_iter: int
     generator: np.random.Generator
@@ -76,6 +77,7 @@ def fit_independent(
     kept = ~lightest_rows(shares, _WORTH_TRIMMING * negligible_mass(data.size))
     white = np.ascontiguousarray(change_frame(X[kept], origin, whitening).T)
     shares = np.maximum(shares[kept] / shares[kept].sum(), _LIGHTEST_SHARE)
+    white = np.round(white / _GRAIN) * _GRAIN
 
     if isinstance(start, IndependentComponents):
         matrix = (invert_frame(whitening) @ start.unmixing).T
@@ -100,7 +102,9 @@ def _best_rotation(white: Floats, shares: Floats, search: Search) -> Floats:
     """Of the fixed points from the features themselves and from random rotations."""
     d = len(white)
     starts = [np.eye(d), *random_rotations(search.n_init - 1, d, search.generator)]
-    rotations = [rotate_by_negentropy(white, shares, start, _ROTATION_STEPS) for start in starts]
+    rotations = [
+        rotate_by_negentropy(white, shares, start, search.rotation_steps) for start in starts
+    ]
     return max(
         [starts[0], *rotations], key=lambda matrix: evaluate(matrix, white, shares).log_likelihood
     )

@@ -19,6 +19,7 @@ from .gaussians import Gaussians, draw_labels
 from .independent import fit_sources
 from .unmixing import random_rotations, rotate_by_negentropy
 
+MOST_EXACT_FEATURES = 3
 _MARGINS = Settings(tol=1e-4)
 _TENT = Options(tol=5e-3, max_iter=12)
 _MOST_TENT_ROWS = 3000
@@ -72,9 +73,11 @@ _FITTERS: dict[str, Callable[[Part], MultivariateDistribution]] = {
 }
 
 
-def draw_parts(data: Data, mixture: Gaussians, generator: np.random.Generator) -> list[Part]:
+def draw_parts(
+    data: Data, mixture: Gaussians, responsibilities: Floats, generator: np.random.Generator
+) -> list[Part]:
     """Give each row to a Gaussian by its posterior, and leave out parts of a row or two."""
-    labels = draw_labels(mixture.posteriors(data.X.T)[0], generator)
+    labels = draw_labels(responsibilities, generator)
     least = min(_STRAY_ROWS / data.size, mixture.weights.max())
     return [
         Part(data.take(np.flatnonzero(labels == j)), weight, Gaussian(mean, root.T), prior)

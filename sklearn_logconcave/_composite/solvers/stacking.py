@@ -16,7 +16,7 @@ from ..._core.parallel import map_tasks
 from ..._core.random import draw_seeds
 from ..distributions.mixture import MultivariateMixture
 from .gaussians import normalise, quick_gaussians
-from .parts import draw_parts, fit_parts
+from .parts import MOST_EXACT_FEATURES, draw_parts, fit_parts
 from .table import Table
 
 # How many parts are tried.
@@ -28,7 +28,7 @@ _WORTHWHILE_GAIN = 0.003  # in mean log-likelihood, over the last two numbers of
 _FEWEST_TRIED = {1: 13, 2: 4}  # by features: narrow peaks gain nothing until parts are as narrow
 
 # Which families are tried.
-_MOST_EXACT_FEATURES, _MOST_EXACT_PARTS = 3, 2
+_MOST_EXACT_PARTS = 2
 _ALL_FAMILIES_UNTIL = 3  # parts
 _LEADING_SHARE = 0.25  # of the best log-concave family's recent weight, to stay
 _ONE_FAMILY_FROM = 9  # parts
@@ -68,7 +68,7 @@ class Stacked(NamedTuple):
 def families_for(d: int) -> list[str]:
     if d == 1:
         return ["Gaussian", "independent"]
-    return ["Gaussian", "copula", "independent"] + ["exact"] * (d <= _MOST_EXACT_FEATURES)
+    return ["Gaussian", "copula", "independent"] + ["exact"] * (d <= MOST_EXACT_FEATURES)
 
 
 def make_folds(table: Table, count: int, generator: np.random.Generator) -> list[Fold]:
@@ -85,7 +85,8 @@ def make_folds(table: Table, count: int, generator: np.random.Generator) -> list
 
 def _fit_fold(k: int, families: list[str], fold: Fold) -> list[tuple[MultivariateMixture, Floats]]:
     generator = np.random.default_rng([fold.seed, k])
-    parts = draw_parts(fold.train, quick_gaussians(fold.train, k, generator), generator)
+    mixture = quick_gaussians(fold.train, k, generator)
+    parts = draw_parts(fold.train, mixture, mixture.posteriors(fold.train.X.T)[0], generator)
     models = [fit_parts(family, parts, generator) for family in families]
     return [(model, model._logpdf(fold.held_out.X)) for model in models]
 

@@ -1,86 +1,130 @@
-"""First responsibilities for EM.
+"""First responsibilities for EM, with one row for each component.
 
 A log-concave component never grows beyond the rows that it has weight on. So every start ends in
 Gaussians, whose soft responsibilities leave the border between clusters free to move.
 """
 
-import warnings
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.cluster.hierarchy import cut_tree, ward
-from scipy.special import softmax
+from scipy.cluster.hierarchy import fcluster, ward
 from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import pairwise_distances_argmin
-from sklearn.mixture import GaussianMixture
 
 from ..._core.arrays import Floats, weighted_covariance, weighted_sum
+from ..._core.data import Data
+from .gaussians import (
+    Gaussians,
+    fit_gaussians,
+    gaussian_em,
+    kmeans,
+    nearest_centre,
+    one_hot,
+    seed_centres,
+)
+from .table import robust_frame, standardise
 
-INITIALISATIONS = ("kmeans", "hierarchical", "gaussian", "random")
-_MAX_WARD_ROWS = 2_000
-_MAX_GAUSSIAN_ROWS = 50_000
+METHODS = ("auto", "kmeans", "hierarchical", "gaussian", "random", "k-means++", "random_from_data")
+_MOST_WARD_ROWS = 2000
+_MOST_AUTO_WARD_ROWS = 700
+_MOST_GAUSSIAN_ROWS = 50_000
+_RESTART_SHARE = 0.5  # of the rows that a restart of Ward's tree sees
+_WHITENINGS = (0.0, 0.25, 0.5)  # inverse powers of the covariance: none, half, whole
+_KMEANS_RUNS = 2  # on each of those
+_LEAST_EIGENVALUE = 1e-4  # of the largest
+_BRIEF_EM = 1e-3, 25  # tolerance and steps for every start
+_FULL_EM = 1e-5, 150  # and for the likeliest
+_SAME_PARTITION = 0.93  # share of the rows on which two starts agree
 
 
-def first_responsibilities(
-    X: Floats, shares: Floats, size: float, n_components: int, method: str, seed: int
-) -> Floats:
-    """For distinct rows X with the given shares of a sample of `size`."""
-    if n_components == 1:
-        return np.ones((len(X), 1))
-    X = X - weighted_sum(shares, X)
+def named_start(data: Data, k: int, method: str, seed: int, restart: bool) -> Floats:
+    """The start that `method` names. A restart is more random, or it would repeat the first."""
+    generator, shares = np.random.default_rng(seed), data.shares
+    X = data.X - weighted_sum(shares, data.X)
     X /= np.abs(X).max()
-    if method == "kmeans":
-        kmeans = KMeans(n_components, n_init=10, random_state=seed)
-        with warnings.catch_warnings():
-            # An empty cluster is reported later, as a collapsed component.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            labels = kmeans.fit_predict(X, sample_weight=shares)
-    elif method == "random":
-        keys = np.random.default_rng(seed).exponential(size=len(X)) / np.maximum(shares, 1e-300)
-        labels = pairwise_distances_argmin(X, X[np.argsort(keys)[:n_components]])
+    columns = standardise(data.X, *robust_frame(data.X, shares)).T.copy()
+    if method == "gaussian":
+        rows = _systematic_sample(data, k, _MOST_GAUSSIAN_ROWS)
+        even = np.full(len(rows), 1 / len(rows))
+        members = one_hot(kmeans(columns[:, rows], even, k, generator), k)
+        mixture = gaussian_em(columns[:, rows], even, data.size, members, *_FULL_EM)[0]
+        return mixture.posteriors(columns)[0]
+    rows = np.arange(len(X))
+    if method == "hierarchical":
+        rows = _systematic_sample(data, k, _MOST_WARD_ROWS)
+        if restart:
+            rows = generator.permutation(rows)[: max(int(_RESTART_SHARE * len(rows)), k)]
+        labels, shares = _ward(X[rows], k), np.full(len(rows), 1 / len(rows))
+    elif method == "kmeans":
+        runs = KMeans(k, n_init=1 if restart else 10, random_state=seed)
+        labels = runs.fit_predict(X, sample_weight=shares)
+    elif method == "k-means++":
+        labels = nearest_centre(X.T, seed_centres(X.T, shares, k, generator))
     else:
-        limit = _MAX_WARD_ROWS if method == "hierarchical" else _MAX_GAUSSIAN_ROWS
-        rows = X[_systematic_sample(shares, max(min(round(size), limit), n_components))]
-        if method == "gaussian":
-            return _gaussian_mixture(rows, X, n_components, seed)
-        labels = cut_tree(ward(rows), n_components).ravel()
-        return _soften(rows, np.full(len(rows), 1 / len(rows)), labels, X, n_components, size)
-    return _soften(X, shares, labels, X, n_components, size)
+        keys = generator.exponential(size=len(X)) / np.maximum(shares, 1e-300)
+        labels = nearest_centre(X.T, X[np.argsort(keys)[:k]])
+    return fit_gaussians(columns[:, rows], shares, data.size, one_hot(labels, k)).posteriors(
+        columns
+    )[0]
 
 
-def _systematic_sample(shares: Floats, count: int) -> np.ndarray:
+def _systematic_sample(data: Data, fewest: int, most: int) -> np.ndarray:
     """Rows in proportion to their shares; for whole-number weights, exactly the repeated rows."""
-    return np.searchsorted(np.cumsum(shares)[:-1], (np.arange(count) + 0.5) / count)
+    count = max(min(round(data.size), most), fewest, 2)
+    return np.searchsorted(np.cumsum(data.shares)[:-1], (np.arange(count) + 0.5) / count)
 
 
-def _deviations(X: Floats) -> Floats:
-    extent = np.abs(X).max(axis=0)
-    return (X / extent).std(axis=0) * extent
+def _ward(X: Floats, k: int) -> np.ndarray:
+    return fcluster(ward(X), k, criterion="maxclust") - 1
 
 
-def _gaussian_mixture(rows: Floats, X: Floats, n_components: int, seed: int) -> Floats:
-    scale = _deviations(X)
-    with warnings.catch_warnings():
-        # A start need not have converged.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        mixture = GaussianMixture(n_components, random_state=seed).fit(rows / scale)
-    return mixture.predict_proba(X / scale)
+def _partitions(data: Data, k: int, generator: np.random.Generator) -> Iterator[np.ndarray]:
+    """By k-means and by Ward's tree, on the standardised, half-whitened and whitened rows."""
+    shares = data.shares
+    covariance = weighted_covariance(shares, data.X)
+    deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    values = np.maximum(values, _LEAST_EIGENVALUE * max(values[-1], 1))
+    for power in _WHITENINGS:
+        view = (data.X / deviations) @ (vectors * values**-power)
+        for _ in range(_KMEANS_RUNS):
+            yield kmeans(np.ascontiguousarray(view.T), shares, k, generator)
+        if power and len(values) == 1:
+            continue
+        rows = generator.permutation(_systematic_sample(data, k, 10 * _MOST_AUTO_WARD_ROWS))[
+            :_MOST_AUTO_WARD_ROWS
+        ]
+        labels = np.full(len(view), -1)
+        labels[rows] = _ward(view[rows], k)
+        yield labels
 
 
-def _soften(
-    rows: Floats, shares: Floats, labels: np.ndarray, X: Floats, n_components: int, size: float
-) -> Floats:
-    """The posteriors at X of one Gaussian for each cluster of `rows`."""
-    scale = _deviations(X)
-    rows, X = rows / scale, X / scale
-    joint = np.full((len(X), n_components), -np.inf)
-    for label in np.unique(labels):
-        members, weights = rows[labels == label], shares[labels == label]
-        mass = max(weights.sum(), 1e-300)
-        covariance = weighted_covariance(weights / mass, members)
-        # One row's worth of round spread keeps small or flat clusters proper.
-        ridge = np.trace(covariance) / X.shape[1] / max(mass * size, 1) + 1e-12
-        factor = np.linalg.cholesky(covariance + ridge * np.eye(X.shape[1]))
-        offsets = np.linalg.solve(factor, (X - weighted_sum(weights / mass, members)).T)
-        joint[:, label] = np.log(mass) - np.log(np.diag(factor)).sum() - (offsets**2).sum(0) / 2
-    return softmax(joint, axis=1)
+def gaussian_starts(
+    data: Data, k: int, count: int, generator: np.random.Generator
+) -> list[Gaussians]:
+    """Up to `count` Gaussian mixtures that split standardised rows differently, likeliest first."""
+    columns, shares = np.ascontiguousarray(data.X.T), data.shares
+    if k == 1:
+        return [fit_gaussians(columns, shares, data.size, np.ones((1, len(shares))))]
+    runs = [
+        gaussian_em(columns, shares, data.size, one_hot(labels, k), *_BRIEF_EM)
+        for labels in _partitions(data, k, generator)
+    ]
+    finalists = [
+        gaussian_em(columns, shares, data.size, mixture.posteriors(columns)[0], *_FULL_EM)
+        for mixture, _ in _distinct(runs, columns, shares)[: count + 1]
+    ]
+    return [mixture for mixture, _ in _distinct(finalists, columns, shares)[:count]]
+
+
+def _distinct(
+    runs: list[tuple[Gaussians, float]], columns: Floats, shares: Floats
+) -> list[tuple[Gaussians, float]]:
+    kept = []
+    partitions: list[Floats] = []
+    for run in sorted(runs, key=lambda run: -run[1]):
+        members = one_hot(run[0].log_joint(columns).argmax(axis=0), len(run[0].weights))
+        overlaps = [(members * shares) @ other.T for other in partitions]
+        if all(min(o.max(0).sum(), o.max(1).sum()) < _SAME_PARTITION for o in overlaps):
+            kept.append(run)
+            partitions.append(members)
+    return kept

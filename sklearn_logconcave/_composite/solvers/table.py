@@ -27,6 +27,16 @@ class Table(NamedTuple):
     rows: Floats  # those of `data` as they were given
     groups: np.ndarray  # rows of one group share a fold
 
+    def sample(self, count: int, generator: np.random.Generator) -> "Table":
+        kept = np.sort(generator.choice(len(self.groups), count, replace=False))
+        groups = np.unique(self.groups[kept], return_inverse=True)[1]
+        return self._replace(data=self.data.take(kept), rows=self.rows[kept], groups=groups)
+
+    def smoothed(self, generator: np.random.Generator) -> Data:
+        """Spread a second time, which turns the steps of a rounded density into ramps."""
+        noise = (generator.random(self.rows.shape) - 0.5) * (self.resolution / self.scale)
+        return self.data._replace(X=self.data.X + np.round(noise / _GRAIN) * _GRAIN)
+
     def folds(
         self, count: int, generator: np.random.Generator
     ) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -37,4 +37,6 @@ def coarsen(problem: Problem) -> Problem | None:
     coordinates[:, 0] += 1
     moved = coordinates.clip(0, 1) * problem.weights[dropped, None]
     weights = (problem.weights + np.bincount(corners.ravel(), moved.ravel(), n))[kept]
-    return replace(problem, points=problem.points[kept], weights=weights / weights.sum())
+    return replace(
+        problem, points=problem.points[kept], weights=weights / weights.sum(), sources=None
+    )

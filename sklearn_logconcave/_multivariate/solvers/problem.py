@@ -1,7 +1,7 @@
 """The data of one fit, prepared for the solvers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,14 @@ class Problem:
     whitening: Floats
     tolerance: float  # the rounding error of a point
     merge_radius: float
+    sources: np.ndarray | None  # each point's place among the sorted rows; None if some were merged
+
+    def reweighted(self, weights: Floats) -> "Problem":
+        problem = replace(self, weights=weights / weights.sum())
+        vars(problem).update(
+            hull=self.hull, insertion=self.insertion, log_jacobian=self.log_jacobian
+        )
+        return problem
 
     @cached_property
     def log_jacobian(self) -> float:
@@ -146,7 +154,8 @@ def prepare(
         tree = KDTree(points, leafsize=2)
     weights = np.maximum(weights[tree.indices], _WEIGHT_FLOOR / n)
     weights /= weights.sum()
-    problem = Problem(points[tree.indices], weights, origin, whitening, tolerance, radius)
+    sources = tree.indices if len(points) == n else None
+    problem = Problem(points[tree.indices], weights, origin, whitening, tolerance, radius, sources)
     if np.linalg.eigvalsh(problem.covariance)[0] < 1e3 * _WEIGHT_FLOOR:
         raise spike_error()
     return problem

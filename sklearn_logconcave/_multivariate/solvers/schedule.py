@@ -13,6 +13,7 @@ from .protocol import Goal
 # Temperatures are in mean log-likelihood: a kink nearer than that counts as touched.
 _START_TEMPERATURE = 1.5e-3
 _WARM_TEMPERATURE = 3e-4
+_STEADY_TEMPERATURE = 2e-4
 _COLDEST = 1e-16
 _COOLING = 0.77  # the factor for a step that gains nothing
 _FASTEST_WARMING = 1.05
@@ -136,3 +137,10 @@ class Schedule:
         self._care += 1
         factor = _REHEATED_DECREASE * self.tol / self.typical_decrease
         self.temperature = min(factor * self.temperature, _START_TEMPERATURE)
+
+
+class SteadySchedule(Schedule):
+    """For weights that keep changing: the optimum moves, so the search never cools."""
+
+    def _cool(self, decrease: float) -> None:
+        self.temperature = _STEADY_TEMPERATURE

@@ -56,6 +56,12 @@ class Tent:
         """Weighted mean log-likelihood of the normalised density, in whitened coordinates."""
         return float(weighted_sum(self.problem.weights, self.draped[0])) - math.log(self.integral)
 
+    def under(self, problem: Problem) -> "Tent":
+        """The same tent, for other weights on the same points."""
+        tent = Tent(problem, self.heights, self.mesh, self.masses)
+        vars(tent).update(draped=self.draped, pole_masses=self.pole_masses)
+        return tent
+
     def as_distribution(self) -> TentDistribution:
         """The normalised density, on the poles that are vertices."""
         problem, mesh = self.problem, self.mesh
