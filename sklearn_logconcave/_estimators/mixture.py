@@ -104,6 +104,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     [100, 200]
     """
 
+    weights_: Floats
+
     def __init__(
         self,
         n_components: int | str = 1,
@@ -231,7 +233,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         seeds = draw_seeds(generator, self.n_init + 1) % 2**32
         if self.n_components == 1 and len(families) == 1:
             return families[0], [np.ones((1, len(data.X)))]
-        selector, choice = Selector(data, families, np.random.default_rng(seeds[0])), None
+        probes, choice = family_templates(data.X.shape[1]), None
+        selector = Selector(data, families, probes, np.random.default_rng(seeds[0]))
         if isinstance(self.n_components, str):
             choice = selector.choose_count(self.n_init, len(data.X))
         elif self.init_params == "auto" or self.n_components == 1:

@@ -18,8 +18,9 @@ from ..._multivariate.solvers.tent import Tent
 from .gaussians import normalise
 from .protocol import Fit
 
-# A row that a component explains less than this leaves its support.
-_NEGLIGIBLE_RESPONSIBILITY = 1e-5
+# A row that a component explains less than this leaves its support. The exact fit is slowed much by
+# light rows, and cannot afford as many.
+_NEGLIGIBLE, _NEGLIGIBLE_FOR_TENTS = 1e-8, 1e-3
 _PATIENCE = 3
 _LONGEST_EXTRAPOLATION = 1.0  # in log-responsibility
 
@@ -64,6 +65,10 @@ class EM:
     tol: float
     max_iter: int
     verbose: int
+
+    @property
+    def _negligible(self) -> float:
+        return _NEGLIGIBLE_FOR_TENTS if self.continues else _NEGLIGIBLE
 
     def resume(self, weights: Floats, fits: Sequence[Fit]) -> Run:
         """Iterate from an earlier fit, whose full-support densities place any new rows."""
@@ -134,7 +139,7 @@ class EM:
 
     def _share_of(self, responsibilities: Floats) -> tuple[Data, np.ndarray]:
         weights = self.data.row_weights * responsibilities
-        rows = np.flatnonzero((responsibilities > _NEGLIGIBLE_RESPONSIBILITY) & (weights > 0))
+        rows = np.flatnonzero((responsibilities > self._negligible) & (weights > 0))
         total = weights[rows].sum()
         # Kish's size, with tied rows counted one by one.
         size = self.data.size * total * (total / max((weights * responsibilities).sum(), 1e-300))
@@ -168,7 +173,7 @@ class EM:
                 return self._fit(data, rows, solver, start)
         # Lend it a few rows' worth of the whole sample. If that fails, so does the whole fit.
         loan = min((self.template._rows_needed(self.data.X.shape[1]) + 1) / self.data.size, 1)
-        broad = self._share_of(responsibilities + max(loan, 2 * _NEGLIGIBLE_RESPONSIBILITY))
+        broad = self._share_of(responsibilities + max(loan, 2 * self._negligible))
         return replace(self._fit(*broad, None, None), collapsed=True)
 
     def _m_step(self, component: Component, responsibilities: Floats) -> Component:

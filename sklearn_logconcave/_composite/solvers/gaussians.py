@@ -41,6 +41,13 @@ class Gaussians(NamedTuple):
         constants = np.log(self.weights) + log_scales - d / 2 * np.log(2 * np.pi)
         return constants[:, None] - 0.5 * np.einsum("kdn,kdn->kn", white, white)
 
+    def tied(self) -> "Gaussians":
+        """With the mean covariance for all."""
+        root = np.linalg.inv(
+            np.linalg.cholesky(np.einsum("k,kij->ij", self.weights, self.covariances))
+        )
+        return self._replace(roots=np.broadcast_to(root, self.roots.shape))
+
     def posteriors(self, columns: Floats) -> tuple[Floats, Floats]:
         """The responsibilities, and each row's log-density."""
         return normalise(self.log_joint(columns))
@@ -79,10 +86,16 @@ def nearest_centre(columns: Floats, centres: Floats) -> np.ndarray:
     return (centres @ columns - 0.5 * (centres**2).sum(axis=1)[:, None]).argmax(axis=0)
 
 
-def kmeans(columns: Floats, shares: Floats, k: int, generator: np.random.Generator) -> np.ndarray:
+def kmeans(
+    columns: Floats,
+    shares: Floats,
+    k: int,
+    generator: np.random.Generator,
+    steps: int = _LLOYD_STEPS,
+) -> np.ndarray:
     """The labels after a few of Lloyd's steps; a start need not have converged."""
     centres = seed_centres(columns, shares, k, generator)
-    for _ in range(_LLOYD_STEPS):
+    for _ in range(steps):
         members = one_hot(nearest_centre(columns, centres), k) * shares
         masses = members.sum(axis=1, keepdims=True)
         np.divide(members @ columns.T, masses, out=centres, where=masses > 0)

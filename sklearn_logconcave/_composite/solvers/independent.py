@@ -19,6 +19,7 @@ _GRAIN = 2.0**-22  # the search is chaotic, so it sees rounded data that no chan
 _LIGHTEST_SHARE = 1e-30  # the univariate solver needs positive weights
 _WORTH_TRIMMING = 1e-3  # of a row's weight
 _LEAST_VARIANCE = 1e-30
+_NOISE_SHARE = 0.1  # of one nat for each entry of the unmixing
 _NOT_FLAT = 0.5  # of a whitened direction's variance, the share that is not the floor's
 
 
@@ -89,7 +90,10 @@ def fit_independent(
         best, n_iter, converged = maximise_unmixing(
             matrix, white, shares, search.tol, search.max_iter
         )
-        matrix = best.matrix
+        gain = best.log_likelihood - evaluate(matrix, white, shares).log_likelihood
+        # Or EM would go on for the sake of unmixings that only fit the noise.
+        if not data.provisional or gain > _NOISE_SHARE * len(white) ** 2 / data.size:
+            matrix = best.matrix
 
     unmixing = whitening @ (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).T
     floors = np.zeros(len(white))

@@ -1,27 +1,33 @@
 """Choose a mixture's start, family and number of components by held-out likelihood."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Floats
 from ..._core.data import Data
+from .em import EM
 from .gaussians import Gaussians, fit_gaussians, normalise
 from .parts import draw_parts, fit_parts
-from .starts import gaussian_starts
+from .protocol import Fit
+from .starts import compact_start, gaussian_starts
 from .table import prepare_table, standardise
 
 _FOLDS = 3
 _MOST_ROWS = 2400
 _STARTS = 3  # that are compared
-_LARGEST_DIFFERENCE = 3.0  # between two scores of a row, for each feature
-_START_ERRORS = 1.0  # standard errors by which a less likely start must lead
+_LARGEST_DIFFERENCE = 3.0  # between two scores of a row
+_START_ERRORS = 3.0  # standard errors by which a less likely start must lead
+_FAMILY_ERRORS = 3.0  # the same for another family than the exact one
 _COUNT_ERRORS = 2.0  # the same for more components
 _COUNT_MARGIN = 0.005  # and in mean log-likelihood: a large sample can tell any trifle apart
 _MOST_COMPONENTS = 20
 _PATIENCE = 2  # counts without a lead
 _ROWS_PER_FEATURE = 3  # that a component needs, on average
 _REDRAWS = 2
+_PROBE_STEPS = 4
 
 
 class Choice(NamedTuple):
@@ -33,33 +39,60 @@ class Choice(NamedTuple):
 class Selector:
     """Holds a standardised sample of the rows, with ties spread so that they buy nothing."""
 
-    def __init__(self, data: Data, families: list[str], generator: np.random.Generator) -> None:
+    def __init__(
+        self,
+        data: Data,
+        families: list[str],
+        probes: Mapping[str, Fit],
+        generator: np.random.Generator,
+    ) -> None:
+        """`probes` are estimators of the quick families, with which to try a start."""
         table = prepare_table(data, None, generator)
         if len(table.groups) > _MOST_ROWS:
             table = table.sample(_MOST_ROWS, generator)
         self._table, self._data = table, table.smoothed(generator)
         self._folds = table.folds(_FOLDS, generator)
-        self._families, self._generator = families, generator
+        self._families, self._probes, self._generator = families, probes, generator
 
     def responsibilities(self, start: Gaussians, X: Floats) -> Floats:
         return start.posteriors(standardise(X, self._table.origin, self._table.scale).T)[0]
 
     def choose(self, k: int, n_starts: int = _STARTS, redraws: int = 0) -> Choice:
-        """The likeliest start in its best family, unless another start clearly leads."""
-        starts = gaussian_starts(self._data, k, max(n_starts, _STARTS), self._generator)
-        members = [start.posteriors(self._data.X.T)[0] for start in starts[:_STARTS]]
+        """The best start, and its best family."""
         quick = [family for family in self._families if family != "exact"] or ["copula"]
-        scores = [self._scores(m, quick, redraws) for m in members]
+        starts = gaussian_starts(self._data, k, max(n_starts, _STARTS), self._generator)
+        scores = [self._scores(start, quick, redraws) for start in starts[:_STARTS]]
         best = [max(found.values(), key=self._mean) for found in scores]
         leader = int(np.argmax([self._mean(row) for row in best]))
         if self._lead(best[leader], best[0], _START_ERRORS) <= 0:
             leader = 0
+        starts.insert(0, starts.pop(leader))
+        found = scores[leader]
 
-        found = {f: row for f, row in scores[leader].items() if f in self._families}
+        if k > 1:
+            compact, family = (
+                compact_start(self._data, k, self._generator),
+                self._best_family(found),
+            )
+            if self._probe(compact, family) > self._probe(starts[0], family):
+                starts, found = [compact, *starts], self._scores(compact, quick, redraws)
         if "exact" in self._families and (len(self._families) > 1 or redraws):
-            found |= self._scores(members[leader], ["exact"], 0)
-        family = max(found, key=lambda name: self._mean(found[name]), default="exact")
-        return Choice([starts.pop(leader), *starts], family, found.get(family, best[leader]))
+            found |= self._scores(starts[0], ["exact"], 0)
+        family = self._best_family({name: found[name] for name in self._families if name in found})
+        return Choice(starts, family, max(found.values(), key=self._mean))
+
+    def _probe(self, start: Gaussians, family: str) -> float:
+        """The likelihood after a few steps of EM.
+
+        Two starts overfit alike, so this tells them apart with far less noise than held-out rows.
+        """
+        data = self._data._replace(weights=self._data.shares)
+        em = EM(self._probes[family], False, data, tol=0, max_iter=_PROBE_STEPS, verbose=0)
+        with suppress(ValueError):
+            run = em.run(start.posteriors(data.X.T)[0])
+            if not run.collapsed:
+                return run.lower_bounds[-1]
+        return -np.inf
 
     def choose_family(self, X: Floats, responsibilities: Floats) -> str:
         """For a start that is given at the rows X."""
@@ -67,8 +100,7 @@ class Selector:
             return self._families[0]
         columns = standardise(X, self._table.origin, self._table.scale).T
         start = fit_gaussians(columns, np.full(len(X), 1 / len(X)), len(X), responsibilities)
-        found = self._scores(start.posteriors(self._data.X.T)[0], self._families, 0)
-        return max(found, key=lambda name: self._mean(found[name]))
+        return self._best_family(self._scores(start, self._families, 0))
 
     def choose_count(self, n_starts: int, most: int) -> Choice:
         """The fewest components that held-out likelihood cannot tell from the best."""
@@ -87,16 +119,20 @@ class Selector:
 
     def _lead(self, scores: Floats, rival: Floats, errors: float) -> float:
         """The mean difference, less some standard errors. No one row may count for much."""
-        differences = (scores - rival).clip(-self._largest_difference, self._largest_difference)
+        differences = (scores - rival).clip(-_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE)
         mean = self._mean(differences)
         return mean - errors * np.sqrt(self._mean((differences - mean) ** 2) / self._data.size)
 
-    @property
-    def _largest_difference(self) -> float:
-        return _LARGEST_DIFFERENCE * self._data.X.shape[1]
+    def _best_family(self, scores: dict[str, Floats]) -> str:
+        """The exact family assumes the least, so another must clearly lead it."""
+        best = max(scores, key=lambda name: self._mean(scores[name]), default="exact")
+        if "exact" in scores and self._lead(scores[best], scores["exact"], _FAMILY_ERRORS) <= 0:
+            return "exact"
+        return best
 
-    def _scores(self, members: Floats, families: list[str], redraws: int) -> dict[str, Floats]:
+    def _scores(self, start: Gaussians, families: list[str], redraws: int) -> dict[str, Floats]:
         """Out of fold. Redrawing the labels from the parts undoes the Gaussians' borders."""
+        members = start.posteriors(self._data.X.T)[0]
         scores = {family: np.empty(len(self._data.X)) for family in families}
         for train, test in self._folds:
             data = self._data.take(train)

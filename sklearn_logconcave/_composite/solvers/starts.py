@@ -22,6 +22,7 @@ from .gaussians import (
     seed_centres,
 )
 from .table import robust_frame, standardise
+from .unmixing import random_rotations, rotate_by_negentropy
 
 METHODS = ("auto", "kmeans", "hierarchical", "gaussian", "random", "k-means++", "random_from_data")
 _MOST_WARD_ROWS = 2000
@@ -29,11 +30,18 @@ _MOST_AUTO_WARD_ROWS = 700
 _MOST_GAUSSIAN_ROWS = 50_000
 _RESTART_SHARE = 0.5  # of the rows that a restart of Ward's tree sees
 _WHITENINGS = (0.0, 0.25, 0.5)  # inverse powers of the covariance: none, half, whole
-_KMEANS_RUNS = 2  # on each of those
+_KMEANS_RUNS = (2, 2, 3)  # on each of those: whitened data have the most local optima
 _LEAST_EIGENVALUE = 1e-4  # of the largest
 _BRIEF_EM = 1e-3, 25  # tolerance and steps for every start
 _FULL_EM = 1e-5, 150  # and for the likeliest
-_SAME_PARTITION = 0.93  # share of the rows on which two starts agree
+_COMPACT_RUNS, _COMPACT_STEPS = 4, 12
+_TIED_STEPS = 6
+_RESPLIT_ROUNDS, _RESPLIT_PAIRS, _RESPLIT_AXES = 3, 3, 2
+_ROTATION_STEPS = 20
+_WORTHWHILE_GAIN = 0.01
+_SPARE_FINALISTS = 2
+_EQUALLY_LIKELY = 1.0  # in standard errors
+_SAME_PARTITION = 0.97  # share of the rows on which two starts agree
 
 
 def named_start(data: Data, k: int, method: str, seed: int, restart: bool) -> Floats:
@@ -80,16 +88,13 @@ def _ward(X: Floats, k: int) -> np.ndarray:
 def _partitions(data: Data, k: int, generator: np.random.Generator) -> Iterator[np.ndarray]:
     """By k-means and by Ward's tree, on the standardised, half-whitened and whitened rows."""
     shares = data.shares
-    covariance = weighted_covariance(shares, data.X)
-    deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    covariance, deviations = weighted_covariance(shares, data.X), _deviations(data)
     values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
     values = np.maximum(values, _LEAST_EIGENVALUE * max(values[-1], 1))
-    for power in _WHITENINGS:
+    for power, runs in zip(_WHITENINGS, _KMEANS_RUNS):
         view = (data.X / deviations) @ (vectors * values**-power)
-        for _ in range(_KMEANS_RUNS):
+        for _ in range(runs):
             yield kmeans(np.ascontiguousarray(view.T), shares, k, generator)
-        if power and len(values) == 1:
-            continue
         rows = generator.permutation(_systematic_sample(data, k, 10 * _MOST_AUTO_WARD_ROWS))[
             :_MOST_AUTO_WARD_ROWS
         ]
@@ -98,22 +103,91 @@ def _partitions(data: Data, k: int, generator: np.random.Generator) -> Iterator[
         yield labels
 
 
+def _resplit(members: Floats, data: Data, generator: np.random.Generator) -> Iterator[Floats]:
+    """Merge each of the pairs that overlap most, and cut it anew across a skewed or flat axis."""
+    k, d = len(members), data.X.shape[1]
+    first, second = np.triu_indices(k, 1)
+    overlaps = ((members * data.shares) @ members.T)[first, second]
+    for pair in np.argsort(-overlaps)[:_RESPLIT_PAIRS]:
+        both = members[first[pair]] + members[second[pair]]
+        merged = fit_gaussians(data.X.T, data.shares, data.size, both[None])
+        white, shares = merged.roots[0] @ (data.X - merged.means[0]).T, both * data.shares
+        shares /= shares.sum()
+        rotation = random_rotations(1, d, generator)[0]
+        sources = rotate_by_negentropy(white, shares, rotation, _ROTATION_STEPS) @ white
+        # Two clusters have the least kurtosis that their skewness allows.
+        bimodality = (sources**3 @ shares) ** 2 - sources**4 @ shares
+        for source in sources[np.argsort(-bimodality)[:_RESPLIT_AXES]]:
+            resplit = members.copy()
+            resplit[first[pair]], resplit[second[pair]] = both * (source > 0), both * (source <= 0)
+            yield resplit
+
+
+def compact_start(data: Data, k: int, generator: np.random.Generator) -> Gaussians:
+    """Gaussians on the best k-means clusters, without EM.
+
+    On skewed clusters, Gaussian EM gives one component all the long tails.
+    """
+    columns, shares = np.ascontiguousarray(data.X.T), data.shares
+    view = columns / _deviations(data)[:, None]
+    partitions = [kmeans(view, shares, k, generator, _COMPACT_STEPS) for _ in range(_COMPACT_RUNS)]
+    mixtures = [
+        fit_gaussians(columns, shares, data.size, one_hot(labels, k)) for labels in partitions
+    ]
+    return max(mixtures, key=lambda mixture: _separation(mixture, data))
+
+
+def _deviations(data: Data) -> Floats:
+    return np.sqrt(np.maximum(np.diag(weighted_covariance(data.shares, data.X)), 1e-300))
+
+
+def _separation(mixture: Gaussians, data: Data) -> float:
+    """The shares of the features' variances that lie between the clusters, summed."""
+    return float(
+        (
+            np.diag(weighted_covariance(mixture.weights, mixture.means)) / _deviations(data) ** 2
+        ).sum()
+    )
+
+
 def gaussian_starts(
     data: Data, k: int, count: int, generator: np.random.Generator
 ) -> list[Gaussians]:
-    """Up to `count` Gaussian mixtures that split standardised rows differently, likeliest first."""
+    """Up to `count` Gaussian mixtures that split standardised rows differently, best first."""
     columns, shares = np.ascontiguousarray(data.X.T), data.shares
     if k == 1:
         return [fit_gaussians(columns, shares, data.size, np.ones((1, len(shares))))]
-    runs = [
-        gaussian_em(columns, shares, data.size, one_hot(labels, k), *_BRIEF_EM)
-        for labels in _partitions(data, k, generator)
-    ]
+    runs = []
+    for number, labels in enumerate(_partitions(data, k, generator)):
+        members = one_hot(labels, k)
+        # A common covariance moves the borders more freely than one fitted to each cluster.
+        for _ in range(_TIED_STEPS * (number % 2)):
+            members = (
+                fit_gaussians(columns, shares, data.size, members).tied().posteriors(columns)[0]
+            )
+        runs.append(gaussian_em(columns, shares, data.size, members, *_BRIEF_EM))
+    for _ in range(_RESPLIT_ROUNDS if k > 2 else 0):
+        leader = max(runs, key=lambda run: run[1])
+        for members in _resplit(leader[0].posteriors(columns)[0], data, generator):
+            runs.append(gaussian_em(columns, shares, data.size, members, *_BRIEF_EM))
+        if max(value for _, value in runs) < leader[1] + _WORTHWHILE_GAIN:
+            break
     finalists = [
         gaussian_em(columns, shares, data.size, mixture.posteriors(columns)[0], *_FULL_EM)
-        for mixture, _ in _distinct(runs, columns, shares)[: count + 1]
+        for mixture, _ in _distinct(runs, columns, shares)[: count + _SPARE_FINALISTS]
     ]
-    return [mixture for mixture, _ in _distinct(finalists, columns, shares)[:count]]
+    return _compact_first([run[0] for run in _distinct(finalists, columns, shares)], data)[:count]
+
+
+def _compact_first(mixtures: list[Gaussians], data: Data) -> list[Gaussians]:
+    """Among those that likelihood cannot tell from the first, the tightest clusters win."""
+    scores = np.array([mixture.posteriors(data.X.T)[1] for mixture in mixtures])
+    deficits = scores[0] - scores
+    means = deficits @ data.shares
+    errors = np.sqrt((deficits - means[:, None]) ** 2 @ data.shares / data.size)
+    separations = [_separation(mixture, data) for mixture in mixtures]
+    best = int(np.argmax(np.where(means <= _EQUALLY_LIKELY * errors, separations, -1)))
+    return [mixtures[best], *mixtures[:best], *mixtures[best + 1 :]]
 
 
 def _distinct(

@@ -13,7 +13,7 @@ from .protocol import Goal
 # Temperatures are in mean log-likelihood: a kink nearer than that counts as touched.
 _START_TEMPERATURE = 1.5e-3
 _WARM_TEMPERATURE = 3e-4
-_STEADY_TEMPERATURE = 2e-4
+_STEADY_TEMPERATURE = 6e-4
 _COLDEST = 1e-16
 _COOLING = 0.77  # the factor for a step that gains nothing
 _FASTEST_WARMING = 1.05
