@@ -43,12 +43,15 @@ class Estimator(BaseEstimator):
             self.__dict__.update(before)
             raise
 
+    def _rows(self, X: Any, reset: bool) -> Floats:
+        return check_rows(self, X, reset=reset, allow_vector=self._takes_vectors)
+
     def _training_data(self, X: Any, sample_weight: Any) -> tuple[Floats, Data]:
         """All the rows, and those to fit."""
-        rows = check_rows(self, X, reset=True, allow_vector=self._takes_vectors)
+        rows = self._rows(X, reset=True)
         weights = check_weights(sample_weight, len(rows))
         return rows, select_data(rows, weights, feature_labels(self), column_precision(X))
 
     def _query_rows(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return check_rows(self, X, reset=False, allow_vector=self._takes_vectors)
+        return self._rows(X, reset=False)

@@ -1,5 +1,7 @@
 """The estimator for any number of features."""
 
+from collections.abc import Iterable
+
 from numpy.typing import ArrayLike
 
 from .._composite.solvers.copula import fit_copula
@@ -8,7 +10,7 @@ from .._core.checks import as_number
 from .._core.data import Data
 from .._core.distribution import Distribution
 from .._univariate.solvers.estimate import Estimate, Settings
-from .misfit import Projection
+from .misfit import Projection, compare
 from .mle_base import SmoothableEstimator
 from .validation import checked_bounds
 
@@ -99,7 +101,7 @@ class LogConcaveCopulaDensity(SmoothableEstimator):
             margins = map(self.distribution_._marginal, range(self.n_features_in_))
             self.bandwidth_ = geometric_mean([getattr(m, "bandwidth", 0.0) for m in margins])
 
-    def _estimate(self, data: Data, start: Distribution | None) -> list[Projection]:
+    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
         shrinkage = self.shrinkage
         if not (
             shrinkage == "auto" if isinstance(shrinkage, str) else 0 <= as_number(shrinkage) <= 1
@@ -118,7 +120,7 @@ class LogConcaveCopulaDensity(SmoothableEstimator):
             mle = fit.mle
             self.mle_, self.distribution_ = mle, fit.distribution
             self.log_likelihood_ += float(weighted_sum(data.shares, mle._log_copula(fit.scores)))
-        return [Projection(name, m.sample, m.mle) for name, m in zip(data.names, fit.margins)]
+        return map(compare, data.names, fit.margins)
 
     def _adopt_margins(self, margins: list[Estimate]) -> None:
         solutions = [margin.solution for margin in margins]

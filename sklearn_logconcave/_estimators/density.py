@@ -1,6 +1,7 @@
 """The estimator for one feature."""
 
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,18 @@ from .._core.data import Data
 from .._core.distribution import Distribution
 from .._univariate.distributions.base import UnivariateDistribution
 from .._univariate.distributions.piecewise import PiecewiseLogLinear
+from .._univariate.solvers.active_set import optimality_process
 from .._univariate.solvers.estimate import SOLVERS, Settings, estimate
-from .misfit import Projection
+from .._univariate.solvers.intervals import (
+    DENSITY_CRITICAL,
+    MODE_CRITICAL,
+    critical_value,
+    mode_bounds,
+    standard_errors,
+)
+from .misfit import Projection, compare
 from .mle_base import SmoothableEstimator
-from .validation import check_one_feature, checked_bounds
+from .validation import check_one_feature, check_support, checked_bounds
 
 
 class LogConcaveDensity(SmoothableEstimator):
@@ -155,7 +164,7 @@ class LogConcaveDensity(SmoothableEstimator):
             floor=0.0 if data.floors is None else data.floors[0],
         )
 
-    def _estimate(self, data: Data, start: Distribution | None) -> list[Projection]:
+    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
         check_one_feature(
             self, data, "Use MultiLogConcaveDensity or LogConcaveCopulaDensity for several."
         )
@@ -163,7 +172,7 @@ class LogConcaveDensity(SmoothableEstimator):
         self.mle_, self.log_likelihood_, self.n_iter_, self.converged_ = fit.solution
         self._sample, self.knots_ = fit.sample, fit.mle.knots
         self.distribution_, self.bandwidth_ = fit.distribution, fit.bandwidth
-        return [Projection(data.names[0], fit.sample, fit.mle)]
+        return map(compare, data.names, [fit])
 
     def cdf(self, x: ArrayLike) -> Any:
         """The CDF of the density in use.
@@ -195,6 +204,55 @@ class LogConcaveDensity(SmoothableEstimator):
         check_is_fitted(self)
         return self.distribution_.ppf(_column_as_vector(q, "q"))
 
+    def density_interval(self, x: ArrayLike, confidence_level: float = 0.95) -> tuple[Any, Any]:
+        """Pointwise confidence intervals for the true density, around the MLE.
+
+        They are asymptotic, and assume that the log-density is strictly curved at x. Beyond the
+        data they run from zero to the upper bound at the nearer end.
+
+        Parameters
+        ----------
+        x : float or array-like
+            A single column counts as a vector.
+        confidence_level : float between 0.5 and 0.999, default=0.95
+
+        Returns
+        -------
+        low, high : float or ndarray
+        """
+        check_is_fitted(self)
+        critical = critical_value(
+            DENSITY_CRITICAL, check_number(confidence_level, "confidence_level", 0, 1)
+        )
+        points = _column_as_vector(x, "x")
+        inside = points.clip(self.knots_[0], self.knots_[-1])
+        density = self.mle_.pdf(inside)
+        margin = critical * standard_errors(self.mle_, self.n_samples_, inside)
+        low, high = check_support(self.support, 1)[0]
+        possible = (low <= points) & (points <= high)
+        return np.maximum(density - margin, 0) * (inside == points), (density + margin) * possible
+
+    def mode_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval for the true mode: the modes that a likelihood-ratio test accepts.
+
+        It is asymptotic, and assumes that the log-density is strictly curved at the mode. A `mode`
+        that was given plays no part.
+
+        Parameters
+        ----------
+        confidence_level : float between 0.5 and 0.999, default=0.95
+
+        Returns
+        -------
+        low, high : float
+        """
+        check_is_fitted(self)
+        critical = critical_value(
+            MODE_CRITICAL, check_number(confidence_level, "confidence_level", 0, 1)
+        )
+        low, high = check_support(self.support, 1)[0].tolist()
+        return mode_bounds(self._sample, self.n_samples_, critical, (low, high))
+
     def optimality_process(self, t: ArrayLike) -> Any:
         """H(t), the integral up to t of the MLE's CDF less the empirical one.
 
@@ -211,12 +269,7 @@ class LogConcaveDensity(SmoothableEstimator):
         """
         check_is_fitted(self)
         inside = np.clip(_column_as_vector(t, "t"), self.knots_[0], self.knots_[-1])
-        ends = self.knots_[-1:]
-        process, (last,) = (
-            self.mle_.integrated_cdf(x) - self._sample.integrated_cdf(x) for x in (inside, ends)
-        )
-        peak = np.inf if self.mle_.peak is None else self.mle_.peak
-        return process - last * (inside > peak)
+        return optimality_process(self.mle_, self._sample, inside)
 
 
 def _column_as_vector(values: ArrayLike, name: str) -> Floats:

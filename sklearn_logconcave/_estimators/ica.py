@@ -16,7 +16,7 @@ from .._core.random import RandomStateLike, as_generator
 from .._multivariate.geometry._points import change_frame
 from .._multivariate.geometry.frame import invert_frame, principal_axes
 from .._univariate.solvers.estimate import Settings
-from .misfit import Projection, direction_name
+from .misfit import Projection, compare, direction_name
 from .mle_base import MLEEstimator
 from .validation import as_rows
 
@@ -101,7 +101,7 @@ class LogConcaveICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MLEEstima
     def _rows_needed(self, n_features: int) -> int:
         return n_features + 1
 
-    def _estimate(self, data: Data, start: Distribution | None) -> list[Projection]:
+    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
         n_init, generator = check_count(self.n_init, "n_init"), as_generator(self.random_state)
         self._flatness = None
         if data.floors is None and (axes := principal_axes(data.X, data.precision)).flat.any():
@@ -115,10 +115,8 @@ class LogConcaveICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MLEEstima
         self.converged_ = converged or data.provisional
         self._adopt(fit)
         loads = self.components_ * np.ptp(data.X, axis=0)
-        return [
-            Projection(f"source {j}, {direction_name(loads[j], data.names)}", m.sample, m.mle)
-            for j, m in enumerate(fit.margins)
-        ]
+        names = (f"source {j}, {direction_name(row, data.names)}" for j, row in enumerate(loads))
+        return map(compare, names, fit.margins)
 
     def _adopt(self, fit: Sources) -> None:
         mle, density = fit.mle, fit.distribution

@@ -16,9 +16,8 @@ from .._core.sample_size import kish_size
 from .._core.saving import Saved
 from .._core.ties import resolutions_of, spread_ties
 from .._univariate.distributions._piecewise import cdf_gap
-from .._univariate.distributions.piecewise import PiecewiseLogLinear
 from .._univariate.sample import Sample
-from .._univariate.solvers.estimate import Settings, estimate
+from .._univariate.solvers.estimate import Estimate, Settings, estimate
 
 # On log-concave samples, sqrt(n) times the distance has a tail below exp(-3 t^2), and is seldom
 # above 1.55.
@@ -31,11 +30,18 @@ _FEW_VALUES = 0.2  # distinct values, as a share of the sample size
 
 
 class Projection(NamedTuple):
-    """The data along one direction, and their univariate MLE."""
+    """The data along one direction, and the distance from their CDF to that of their MLE."""
 
     name: str
-    sample: Sample
-    mle: PiecewiseLogLinear
+    sample: Sample | None  # None for intervals
+    distance: float
+
+
+def compare(name: str, fit: Estimate) -> Projection:
+    mle, sample = fit.mle, fit.sample
+    return Projection(
+        name, sample, cdf_gap(mle.knots, mle.log_density, sample.points, sample.shares)
+    )
 
 
 @dataclass(frozen=True)
@@ -53,30 +59,31 @@ class Misfit(Saved, kind="misfit"):
         )
 
 
-def find_misfit(projections: Iterable[Projection], data: Data) -> Misfit | None:
-    gaps = [
-        (cdf_gap(p.mle.knots, p.mle.log_density, p.sample.points, p.sample.shares), p)
-        for p in projections
-    ]
-    if not gaps:
+def find_misfit(projections: Iterable[Projection], data: Data, continuous: bool) -> Misfit | None:
+    found = list(projections)
+    if not found:
         return None
-    distance, worst = max(gaps, key=lambda pair: pair[0])
-    threshold = _SIGNIFICANT**2 + math.log(len(gaps)) / _TAIL_RATE
+    name, sample, distance = max(found, key=lambda projection: projection.distance)
+    threshold = _SIGNIFICANT**2 + math.log(len(found)) / _TAIL_RATE
     plain = distance > _LARGE and _independent_rows(data) * distance**2 > threshold
-    return Misfit(distance, worst.name, _remedy(worst.sample, data.size) if plain else None)
+    return Misfit(distance, name, _remedy(sample, data.size, continuous) if plain else None)
 
 
 def _independent_rows(data: Data) -> float:
     """Whole weights count observations in a frequency table; elsewhere they only add noise."""
     if data.weights is None:
         return data.size
-    steps = [np.diff(np.unique(x)) for x in data.X.T]
+    steps = [np.diff(np.unique(x[np.isfinite(x)])) for x in data.X.T]
     on_grid = all(np.median(step) < 1.001 * step.min() for step in steps if len(step))
     is_table = on_grid and len(np.unique(data.X, axis=0)) == len(data.X)
     return data.size if is_table else kish_size(data.weights)
 
 
-def _remedy(sample: Sample, size: float) -> str:
+def _remedy(sample: Sample | None, size: float, continuous: bool) -> str:
+    if sample is None:
+        return (
+            "For a heavy right tail, fit the logarithms of the bounds. Fit distinct groups apart."
+        )
     x, shares = sample.points, sample.weights
     remedy = "Use AutoLogConcaveDensity, which takes any shape, or LogConcaveMixture for clusters."
     offsets = x - x[np.searchsorted(np.cumsum(shares), 0.5)]
@@ -84,7 +91,7 @@ def _remedy(sample: Sample, size: float) -> str:
         shares, np.abs(offsets)
     ):
         remedy += " For a heavy right tail, fit the logarithm."
-    if len(x) < _FEW_VALUES * size and (x == np.round(x)).all():
+    if continuous and len(x) < _FEW_VALUES * size and (x == np.round(x)).all():
         remedy += " For counts, there is DiscreteLogConcaveDensity."
     return remedy
 
@@ -122,4 +129,10 @@ def _fitted(name: str, x: Floats, weights: Floats | None) -> Iterator[Projection
             fit = estimate(x, weights, len(x), Settings(extend_tails=False, tol=1e-4))
         except ValueError:  # a spike, which says nothing about the shape
             return
-        yield Projection(name, fit.sample, fit.mle)
+        yield compare(name, fit)
+
+
+def plain_misfit(estimator: object) -> Misfit | None:
+    """The misfit that an estimator's `fit` has warned of, if any."""
+    misfit = getattr(estimator, "_misfit", None)
+    return misfit if misfit is not None and misfit.remedy else None

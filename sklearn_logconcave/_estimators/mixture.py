@@ -154,7 +154,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         check_option(self.warm_start, "warm_start", (True, False))
         check_verbose(self.verbose)
         check_n_jobs(self.n_jobs)
-        if not isinstance(self.estimator, MLEEstimator | DefaultDensity | None):
+        continuous = isinstance(self.estimator, MLEEstimator) and self.estimator._continuous_rows
+        if not (continuous or isinstance(self.estimator, DefaultDensity | None)):
             raise ValueError(
                 "estimator must be None, or a LogConcaveDensity, MultiLogConcaveDensity, "
                 f"LogConcaveCopulaDensity or LogConcaveICA; got {self.estimator!r}."

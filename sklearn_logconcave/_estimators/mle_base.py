@@ -34,6 +34,7 @@ class MLEEstimator(DensityEstimator):
     n_iter_: int
     converged_: bool
     _misfit: Misfit | None
+    _continuous_rows = True  # as opposed to whole numbers, or intervals
 
     def _upgrade_format_1(self) -> None:
         if hasattr(self, "mle_"):
@@ -53,7 +54,7 @@ class MLEEstimator(DensityEstimator):
         return 2
 
     @abstractmethod
-    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection] | None:
+    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
         """Set the fitted attributes; return the directions in which to look for a misfit.
 
         `start` is an earlier `mle_` of as many features, or None.
@@ -61,10 +62,10 @@ class MLEEstimator(DensityEstimator):
 
     def _run(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
         self._check_parameters()
-        if data.floors is None:
+        if data.floors is None and self._continuous_rows:
             check_spread(data)
         self.n_features_in_, self.n_samples_, self._misfit = data.X.shape[1], data.size, None
-        return self._estimate(data, start) or ()
+        return self._estimate(data, start)
 
     def _fitted_copy(self: Self, data: Data, start: Distribution | None = None) -> Self:
         """A quiet fit of checked rows, on a copy of this unfitted estimator."""
@@ -75,7 +76,7 @@ class MLEEstimator(DensityEstimator):
 
     def _fit(self, data: Data, refit: bool) -> None:
         projections = self._run(data, self.mle_ if refit and self.warm_start else None)
-        self._misfit = find_misfit(projections, data)
+        self._misfit = find_misfit(projections, data, self._continuous_rows)
         if not self.converged_:
             warn(unconverged(self), ConvergenceWarning, stacklevel=3)
         elif self._misfit is not None and self._misfit.remedy:

@@ -8,6 +8,7 @@ from .._composite.distributions.copula import GaussianCopula
 from .._composite.distributions.independent import IndependentComponents
 from .._multivariate.distributions.mle import TentDistribution
 from .._multivariate.distributions.smoothed import SmoothedTent
+from .._univariate.distributions.discrete import DiscreteLogLinear
 from .._univariate.distributions.smoothed import SmoothedUnivariate
 from .._univariate.distributions.truncated import Truncated
 
@@ -30,6 +31,8 @@ def _density_in_use(distribution: Any, tails: bool) -> str:
         return f"Gaussian copula; margins: {_density_in_use(distribution.margins[0], tails)}"
     if isinstance(distribution, IndependentComponents):
         return f"independent components; sources: {_density_in_use(distribution.margins[0], tails)}"
+    if isinstance(distribution, DiscreteLogLinear):
+        return "MLE with geometric tails" if tails else "MLE"
     if isinstance(distribution, Truncated):
         return f"{_density_in_use(distribution.base, tails)}, within the support"
     if isinstance(distribution, SmoothedUnivariate | SmoothedTent):

@@ -14,8 +14,8 @@ from .._core.sample_size import effective_size
 _SHORT_FLOATS = {"float16": 2.0**-10, "halffloat": 2.0**-10, "float32": 2.0**-23, "float": 2.0**-23}
 
 
-def as_rows(X: Any, allow_vector: bool) -> Floats:
-    rows = as_finite(X, "X")
+def as_rows(X: Any, allow_vector: bool, finite: bool = True) -> Floats:
+    rows = as_finite(X, "X") if finite else as_floats(X, "X")
     if rows.ndim == 1 and allow_vector:
         rows = rows[:, None]
     if rows.ndim != 2:
@@ -32,12 +32,14 @@ def as_rows(X: Any, allow_vector: bool) -> Floats:
     return rows
 
 
-def check_rows(estimator: BaseEstimator, X: Any, *, reset: bool, allow_vector: bool) -> Floats:
+def check_rows(
+    estimator: BaseEstimator, X: Any, *, reset: bool, allow_vector: bool, finite: bool = True
+) -> Floats:
     """Also records, or compares, the number and the names of the features."""
     if hasattr(X, "columns"):
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-        return as_rows(X, allow_vector)
-    rows = as_rows(X, allow_vector)
+        return as_rows(X, allow_vector, finite)
+    rows = as_rows(X, allow_vector, finite)
     if reset:
         # What validate_data would do for an array, without its cost in a small fit.
         estimator.n_features_in_ = rows.shape[1]

@@ -25,6 +25,12 @@ class Sample(Saved, kind="sample"):
             return np.broadcast_to(self.shares, self.points.shape)
         return self.shares
 
+    def bulk(self, mass: float) -> tuple[float, float]:
+        """The innermost points that leave less than `mass` outside on either side."""
+        first = np.searchsorted(np.cumsum(self.weights), mass)
+        last = np.searchsorted(np.cumsum(self.weights[::-1]), mass)
+        return float(self.points[first]), float(self.points[-1 - last])
+
     def variance(self) -> float:
         offsets = self.points - self.points[self.shares.argmax()]
         offsets -= (self.weights * offsets).sum()

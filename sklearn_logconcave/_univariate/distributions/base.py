@@ -29,7 +29,7 @@ def _gauss_rule() -> tuple[Floats, Floats]:
     return leggauss(20)
 
 
-def _elementwise(function: Callable[[Floats], Floats], values: Floats) -> Any:
+def elementwise(function: Callable[[Floats], Floats], values: Floats) -> Any:
     return function(np.ascontiguousarray(values).ravel()).reshape(values.shape)[()]
 
 
@@ -150,11 +150,11 @@ class UnivariateDistribution(Distribution):
 
     def logpdf(self, x: ArrayLike) -> Any:
         """Logarithm of the density at `x`."""
-        return _elementwise(self._logpdf, as_ordered(x, "x"))
+        return elementwise(self._logpdf, as_ordered(x, "x"))
 
     def cdf(self, x: ArrayLike) -> Any:
         """Probability of a value at most `x`."""
-        return _elementwise(self._cdf, as_ordered(x, "x"))
+        return elementwise(self._cdf, as_ordered(x, "x"))
 
     def sf(self, x: ArrayLike) -> Any:
         """Probability of a value above `x`."""
@@ -166,7 +166,7 @@ class UnivariateDistribution(Distribution):
 
     def logsf(self, x: ArrayLike) -> Any:
         """Logarithm of `sf`, accurate also where that underflows or rounds to one."""
-        return _elementwise(self._logsf, as_ordered(x, "x"))
+        return elementwise(self._logsf, as_ordered(x, "x"))
 
     def cumulative_hazard(self, x: ArrayLike) -> Any:
         """The integral of `hazard` up to `x`, which is ``-logsf(x)``."""
@@ -182,7 +182,7 @@ class UnivariateDistribution(Distribution):
             x[upper] = -self._mirror._ppf(1 - q[upper])
             return x
 
-        return _elementwise(quantiles, as_probabilities(q, "q"))
+        return elementwise(quantiles, as_probabilities(q, "q"))
 
     def isf(self, q: ArrayLike) -> Any:
         """The inverse of `sf`."""
@@ -190,7 +190,7 @@ class UnivariateDistribution(Distribution):
 
     def hazard(self, x: ArrayLike) -> Any:
         """The failure rate ``pdf(x) / sf(x)``; infinite from the end of the support on."""
-        return _elementwise(self._hazard, as_ordered(x, "x"))
+        return elementwise(self._hazard, as_ordered(x, "x"))
 
     def _hazard(self, x: Floats) -> Floats:
         survival = self._mirror._cdf(-x)

@@ -31,7 +31,7 @@ def _mass(tops: Floats, rates: Floats, widths: Floats) -> Floats:
         return np.exp(tops + np.log(lengths * exprel(-drops)))
 
 
-def _spread(rates: Floats, widths: Floats) -> tuple[Floats, Floats]:
+def piece_spread(rates: Floats, widths: Floats) -> tuple[Floats, Floats]:
     """Mean and variance of the distance from a piece's higher end."""
     lengths, drops = _reach(rates, widths)
     first = gammainc(2, drops) / (drops * -np.expm1(-drops))
@@ -215,7 +215,7 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
         pieces = self._pieces
         real = pieces.masses > 0
         masses, slopes = pieces.masses[real], pieces.slopes[real]
-        distances, variances = _spread(np.abs(slopes), np.diff(pieces.edges)[real])
+        distances, variances = piece_spread(np.abs(slopes), np.diff(pieces.edges)[real])
         centres = pieces.peaks[real] - self.mode() - np.where(slopes > 0, distances, -distances)
         offset = masses @ centres
         variance = masses @ (variances + (centres - offset) ** 2)
@@ -241,7 +241,7 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
 
         def rise(piece: Any, widths: Floats, masses: Floats) -> Floats:
             slopes = pieces.slopes[piece]
-            distances = _spread(np.where(masses > 0, np.abs(slopes), 1), widths)[0]
+            distances = piece_spread(np.where(masses > 0, np.abs(slopes), 1), widths)[0]
             widths = np.where(piece > 0, widths, 0)
             lever = np.where(slopes > 0, distances, widths - distances)
             return pieces.below[piece] * widths + masses * np.where(masses > 0, lever, 0)

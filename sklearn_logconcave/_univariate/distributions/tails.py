@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.sample_size import negligible_mass
 from ..sample import Sample
+from .discrete import DiscreteLogLinear
 from .piecewise import PiecewiseLogLinear
 
 
@@ -36,9 +37,7 @@ def cut_where_weight_ends(
     limit, shares = negligible_mass(size), sample.shares
     if min(shares[0], shares[-1]) >= limit:
         return mle
-    first = int(np.searchsorted(np.cumsum(sample.weights), limit))
-    last = int(np.searchsorted(np.cumsum(sample.weights[::-1]), limit))
-    low, high = sample.points[first], sample.points[-1 - last]
+    low, high = sample.bulk(limit)
     if low >= high:
         return mle
     if mle.peak is not None:
@@ -59,4 +58,17 @@ def limit_slopes(density: PiecewiseLogLinear, floor: float) -> PiecewiseLogLinea
         knots, heights = knots[0] + floor * np.arange(-1, 2), heights[0] - np.array([1, 0, 1])
     return PiecewiseLogLinear(
         knots, heights, (min(left, steepest), min(right, steepest))
+    ).normalised()
+
+
+def add_geometric_tails(mle: DiscreteLogLinear, size: float) -> DiscreteLogLinear:
+    """`add_tails` on the whole numbers."""
+    mass = 1 / (size + 1)
+    ends = np.exp(mle.log_probability[[0, -1]])
+    rates = np.log1p(ends * max(1 - 2 * mass, mass) / mass)
+    if len(mle.knots) > 1:
+        slopes = np.diff(mle.log_probability) / np.diff(mle.knots)
+        rates = np.maximum(rates, [slopes[0], -slopes[-1]])
+    return DiscreteLogLinear(
+        mle.knots, mle.log_probability, (float(rates[0]), float(rates[1]))
     ).normalised()

@@ -11,6 +11,7 @@ cdef struct Knot:
     bint flat  # the segment to the right is held level, beside a given mode
     Moments data  # of the segment to the right
     Py_ssize_t candidate  # the new knot for that segment, or 0
+    double rise  # about its H
 
 
 cdef struct Search:

@@ -280,7 +280,7 @@ cdef class ActiveSet:
                 found += 1
                 continue
             self.explore(left, right, a.data, &search)
-            a.candidate = search.best
+            a.candidate, a.rise = search.best, search.bar
             found += search.best > 0
         return found
 

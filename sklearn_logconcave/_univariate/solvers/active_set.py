@@ -43,6 +43,14 @@ def with_given_mode(sample: Sample, mode: float, tol: float, max_iter: int) -> S
     )
 
 
+def optimality_process(mle: PiecewiseLogLinear, sample: Sample, t: Floats) -> Floats:
+    """H, within the knots. Above a given mode it is integrated from the right."""
+    process, (last,) = (
+        mle.integrated_cdf(x) - sample.integrated_cdf(x) for x in (t, mle.knots[-1:])
+    )
+    return process if mle.peak is None else process - last * (t > mle.peak)
+
+
 def _move_knots(start: PiecewiseLogLinear, points: Floats) -> tuple[np.ndarray, Floats]:
     """The start, continued linearly, at the points nearest its knots: still concave."""
     last = len(points) - 1

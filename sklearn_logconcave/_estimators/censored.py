@@ -1,0 +1,326 @@
+"""The estimator for censored and binned data."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Bounds, Floats, merge_rows
+from .._core.checks import LARGEST, as_finite, as_floats, check_verbose
+from .._core.data import Data
+from .._core.distribution import Distribution
+from .._univariate.distributions.base import UnivariateDistribution
+from .._univariate.distributions.piecewise import PiecewiseLogLinear
+from .._univariate.distributions.tails import add_tails
+from .._univariate.solvers.censored import Intervals, fit_intervals
+from .._univariate.solvers.estimate import Settings, estimate
+from .misfit import Projection, compare
+from .mle_base import MLEEstimator
+from .validation import check_rows, check_support, check_weights
+
+_LIGHTEST_SHARE = 1e-30
+
+
+class CensoredLogConcaveDensity(MLEEstimator):
+    """Log-concave density of one quantity that was seen only in intervals.
+
+    Each row of X is a lower and an upper bound: equal for an exact value, and infinite for
+    one-sided censoring. Any mix is taken. A histogram is one row a bin, with the counts as
+    `sample_weight`. `score_samples` is the log-probability of each interval, or the log-density of
+    an exact row, and `sample` draws exact values.
+
+    Where the data do not determine the density, as within wide bins, it is one of the maxima.
+
+    Parameters
+    ----------
+    extend_tails : bool, default=True
+        Add an exponential tail where the MLE ends, so that every score is finite.
+    support : pair of float, optional
+        Known bounds (low, high), either of which may be infinite: ``(0, np.inf)`` for durations.
+        Intervals are cut to them, and a row wholly outside is refused.
+    tol : float, default=1e-6
+        Bound on the violation of the optimality conditions, in standard deviations.
+    max_iter : int, default=1000
+        The most passes of the solver.
+    verbose : int, default=0
+        Print progress after each refinement of the grid.
+
+    Attributes
+    ----------
+    mle_ : UnivariateDistribution
+        The MLE. It has a tail of its own where a row is censored beyond all the others.
+    distribution_ : UnivariateDistribution
+        The density that scores and samples.
+    knots_ : ndarray
+        Where the MLE's log-density bends.
+    log_likelihood_ : float
+        The MLE's weighted mean log-likelihood on the training data, given their entries.
+    n_samples_ : float
+        The sample size: the weights' sum if all are whole numbers, else Kish's effective size.
+    n_iter_ : int
+    converged_ : bool
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Present if X had string column names.
+
+    See Also
+    --------
+    intervals_from_events : X from durations and event indicators.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_logconcave import CensoredLogConcaveDensity
+    >>> bins = [[0, 1], [1, 2], [2, 4], [4, np.inf]]
+    >>> fit = CensoredLogConcaveDensity().fit(bins, sample_weight=[20, 40, 30, 10])
+    >>> fit.mle_.sf([1, 2, 4]).round(2)
+    array([0.8, 0.4, 0.1])
+    """
+
+    _continuous_rows = False
+    warm_start = False
+    mle_: PiecewiseLogLinear
+    distribution_: UnivariateDistribution
+
+    def __init__(
+        self,
+        *,
+        extend_tails: bool = True,
+        support: tuple[float, float] | None = None,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        verbose: int = 0,
+    ) -> None:
+        self.extend_tails = extend_tails
+        self.support = support
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+
+    def _rows(self, X: Any, reset: bool) -> Floats:
+        rows = check_rows(self, X, reset=reset, allow_vector=True, finite=False)
+        if rows.shape[1] != 2:
+            raise ValueError(
+                f"X must have two columns, the lower and the upper bounds, but has "
+                f"{rows.shape[1]}. intervals_from_events makes them from durations; exact values "
+                "have equal bounds."
+            )
+        low, high = rows.T
+        _refuse(
+            np.isnan(rows).any(axis=1),
+            rows,
+            "contains NaN. Write an open side as -np.inf or np.inf",
+        )
+        _refuse(low > high, rows, "has its lower bound above its upper one. Swap them")
+        _refuse(
+            np.isinf(low) & (low == high),
+            rows,
+            "is an exact value of infinity. Give it a finite bound",
+        )
+        huge = np.isfinite(rows) & (np.abs(rows) > LARGEST)
+        _refuse(huge.any(axis=1), rows, f"has a bound beyond {LARGEST:g}. Rescale X, or use np.inf")
+        return rows
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> "CensoredLogConcaveDensity":
+        """Fit the density.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 2)
+            Lower and upper bounds.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            Non-negative weights. Zero drops a row; whole numbers equal repeated rows.
+        entry : array-like of shape (n_samples,), optional
+            Left truncation: a row was seen only because its value exceeds its entry, which may be
+            ``-np.inf``. The density is then that of a value beyond the earliest entry.
+
+        Returns
+        -------
+        self
+        """
+        with self._whole_or_nothing():
+            rows, data = self._training_data(X, sample_weight)
+            weights = check_weights(sample_weight, len(rows))
+            kept = np.ones(len(rows), dtype=bool) if weights is None else weights > 0
+            self._fit(data._replace(X=self._confined(rows, entry, kept)[kept]), refit=False)
+            self.n_features_in_ = 2
+        return self
+
+    def _support(self) -> Bounds:
+        low, high = check_support(self.support, 1)[0].tolist()
+        return low, high
+
+    def _confined(self, rows: Floats, entry: ArrayLike | None, kept: np.ndarray) -> Floats:
+        """The bounds within the support and beyond the entry, which is a third column."""
+        low, high = self._support()
+        entries = as_floats(-np.inf if entry is None else entry, "entry")
+        if entries.shape not in ((), (len(rows),)):
+            raise ValueError(
+                f"entry has shape {entries.shape}, but needs one value for each of the "
+                f"{len(rows)} rows of X."
+            )
+        entries = np.broadcast_to(entries, len(rows))
+        _refuse(
+            np.isnan(entries),
+            rows,
+            "has an entry of NaN. Use -np.inf where there was no truncation",
+        )
+        _refuse(
+            np.isfinite(entries) & (np.abs(entries) > LARGEST),
+            rows,
+            f"has an entry beyond {LARGEST:g}. Use -np.inf",
+        )
+        _refuse(
+            kept & _misses(rows, low, high),
+            rows,
+            f"lies outside the support ({low:g}, {high:g}). Widen it",
+        )
+        late = _misses(rows, entries, high) | (entries >= high)
+        _refuse(
+            kept & late,
+            rows,
+            "ends before its entry, so it cannot have been seen. Correct or drop it",
+        )
+        entries = np.maximum(entries, low)
+        return np.column_stack(
+            [np.maximum(rows[:, 0], entries), np.minimum(rows[:, 1], high), entries]
+        )
+
+    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
+        if data.X.shape[1] == 2:  # from an estimator that holds this one
+            data = data._replace(
+                X=self._confined(self._rows(data.X, True), None, np.ones(len(data.X), bool))
+            )
+        bounds, entries, name = data.X[:, :2], data.X[:, 2], "the intervals"
+        _check_that_an_mle_exists(bounds)
+        # Nothing is known of values before the earliest entry, which therefore truncates nothing.
+        late, verbose = entries > entries.min(), check_verbose(self.verbose)
+        if not late.any() and (bounds[:, 0] == bounds[:, 1]).all():
+            support = None if self.support is None else self._support()
+            settings = Settings(
+                0.0,
+                self.extend_tails,
+                min(self.tol, Settings().tol),
+                self._iteration_limit(),
+                support=support,
+            )
+            fit = estimate(bounds[:, 0], data.weights, data.size, settings)
+            solution, self.distribution_, found = fit.solution, fit.distribution, compare(name, fit)
+        else:
+            shares = data.shares
+            bounds, merged = merge_rows(bounds, data.row_weights)
+            entries, places = np.unique(entries[late], return_inverse=True)
+            rows = Intervals(
+                bounds,
+                np.maximum(merged, _LIGHTEST_SHARE),
+                entries,
+                np.bincount(places, shares[late], len(entries)).astype(float),
+            )
+            solution, distance = fit_intervals(
+                rows, self.tol, self._iteration_limit(), _print_progress if verbose else None
+            )
+            self.distribution_, found = solution.mle, Projection(name, None, distance)
+            if self.extend_tails:
+                self.distribution_ = add_tails(solution.mle, data.size)._between(*self._support())
+        self.mle_, self.log_likelihood_, self.n_iter_, self.converged_ = solution
+        # A pure tail has a second knot only because a distribution needs a segment.
+        left, right = self.mle_._rates
+        slopes = np.concatenate([[left], self.mle_._slopes, [-right]])
+        self.knots_ = self.mle_.knots[~np.isclose(slopes[:-1], slopes[1:], rtol=1e-12, atol=0)]
+        return [found]
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """The log-probability of each interval, or the log-density of an exact row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 2)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        low, high = self._query_rows(X).T
+        density, exact = self.distribution_, low == high
+        scores = np.empty(len(low))
+        scores[exact] = density._logpdf(low[exact])
+        scores[~exact] = density._log_probability(low[~exact], high[~exact])
+        return scores
+
+
+def _refuse(wrong: ArrayLike, rows: Floats, problem: str) -> None:
+    if len(places := np.flatnonzero(wrong)):
+        low, high = rows[places[0]]
+        more = f" So do {len(places) - 1} more rows." if len(places) > 1 else ""
+        raise ValueError(f"X: row {places[0]}, ({low:g}, {high:g}), {problem}.{more}")
+
+
+def _misses(rows: Floats, low: Floats | float, high: float) -> np.ndarray:
+    """Whether a row has no probability between two bounds."""
+    start, end = np.maximum(rows[:, 0], low), np.minimum(rows[:, 1], high)
+    return np.where(rows[:, 0] == rows[:, 1], start > end, start >= end)
+
+
+def _check_that_an_mle_exists(bounds: Floats) -> None:
+    low, high = bounds[:, 0].max(), bounds[:, 1].min()
+    if low < high:
+        raise ValueError(
+            f"These intervals have no unique MLE: all of them contain ({low:g}, {high:g}), so any "
+            "density there fits them perfectly. Add rows that do not overlap the others."
+        )
+    finite = bounds[np.isfinite(bounds)]
+    if low == high and ((bounds[:, 0] == bounds[:, 1]).any() or np.ptp(finite) == 0):
+        raise ValueError(
+            f"These intervals have no MLE: every one contains the value {low:g}, so a spike there "
+            "fits them best. Add rows that exclude it."
+        )
+    if np.ptp(finite) < 1 / LARGEST:
+        raise ValueError(f"The bounds are spread over less than {1 / LARGEST:g}. Rescale them.")
+
+
+def _print_progress(n_iter: int, n_points: int, n_knots: int) -> None:
+    print(f"pass {n_iter:4d}: {n_knots} knots on a grid of {n_points} points", flush=True)
+
+
+def intervals_from_events(time: ArrayLike, observed: ArrayLike) -> Floats:
+    """The bounds of right-censored durations, as `CensoredLogConcaveDensity` takes them.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_samples,)
+        When the event happened, or when observation ended.
+    observed : array-like of shape (n_samples,)
+        True or 1 where the event happened; False or 0 where the row is censored.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, 2)
+
+    Examples
+    --------
+    >>> from sklearn_logconcave import intervals_from_events
+    >>> intervals_from_events([3, 5], [True, False])
+    array([[ 3.,  3.],
+           [ 5., inf]])
+    """
+    times, events = as_finite(time, "time"), as_finite(observed, "observed")
+    if times.ndim != 1 or events.shape != times.shape:
+        raise ValueError(
+            f"time and observed must be vectors of one length; got shapes "
+            f"{times.shape} and {events.shape}."
+        )
+    if len(places := np.flatnonzero((events != 0) & (events != 1))):
+        raise ValueError(
+            f"observed must hold True and False, or 1 and 0, but row {places[0]} has "
+            f"{events[places[0]]:g}. Compare a status code with the value that means an event."
+        )
+    return np.column_stack([times, np.where(events == 1, times, np.inf)])

@@ -1,0 +1,60 @@
+"""Confidence intervals for the density at a point, and for the mode."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from ..._core.arrays import Bounds, Floats
+from ..distributions.piecewise import PiecewiseLogLinear
+from ..sample import Sample
+from .active_set import active_set, with_given_mode
+
+# Quantiles of the two pivots, from benchmarks/critical_values.py.
+LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
+DENSITY_CRITICAL = (0.617, 0.776, 0.969, 1.227, 1.397, 1.639, 2.025, 2.383, 2.826, 3.144, 3.907)
+MODE_CRITICAL = (0.132, 0.201, 0.297, 0.456, 0.571, 0.742, 1.051, 1.399, 1.81, 2.141, 2.84)
+
+_TOL, _MAX_PASSES = 1e-10, 1000
+_MODE_ACCURACY = 1e-7  # in the range of the data
+
+
+def critical_value(table: tuple[float, ...], level: float) -> float:
+    if not LEVELS[0] <= level <= LEVELS[-1]:
+        raise ValueError(
+            f"confidence_level must be between {LEVELS[0]} and {LEVELS[-1]}, where the critical "
+            f"values are known; got {level!r}."
+        )
+    return float(np.interp(ndtri(level), ndtri(LEVELS), table))
+
+
+def standard_errors(mle: PiecewiseLogLinear, size: float, x: Floats) -> Floats:
+    """The root of f(x) / (n l), where l is the length of x's segment (Deng, Han and Sen, 2023).
+
+    A knot takes the shorter of its two segments.
+    """
+    lengths, last = np.diff(mle.knots), len(mle.knots) - 2
+    sides = [(np.searchsorted(mle.knots, x, side) - 1).clip(0, last) for side in ("left", "right")]
+    return np.sqrt(mle.pdf(x) / (size * np.minimum(lengths[sides[0]], lengths[sides[1]])))
+
+
+def mode_statistic(sample: Sample, size: float, best: float, mode: float) -> float:
+    """Twice the log-likelihood that is lost if `mode` is one (Doss and Wellner, 2019)."""
+    return 2 * size * (best - with_given_mode(sample, mode, _TOL, _MAX_PASSES).log_likelihood)
+
+
+def mode_bounds(sample: Sample, size: float, critical: float, support: Bounds) -> Bounds:
+    """The modes that the likelihood-ratio test accepts. It rises steadily away from the MLE's."""
+    mle, best, _, _ = active_set(sample, None, _TOL, _MAX_PASSES)
+    centre, span = mle.mode(), float(np.ptp(mle.knots))
+
+    def excess(offset: float) -> float:
+        return mode_statistic(sample, size, best, centre + offset * span) - critical
+
+    bounds = []
+    for side, limit in zip((-1, 1), support):
+        reach = side / size**0.2
+        while excess(reach) < 0:
+            reach *= 2
+        offset = brentq(excess, 0, reach, xtol=_MODE_ACCURACY)
+        bounds.append(side * min(side * (centre + offset * span), side * limit))
+    return bounds[0], bounds[1]
