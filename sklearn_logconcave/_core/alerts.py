@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_QUIET = ContextVar("quiet", default=False)
+_QUIET: ContextVar[tuple[type[Warning], ...]] = ContextVar("quiet", default=())
 
 
 class MisfitWarning(UserWarning):
@@ -29,9 +29,9 @@ class MisfitWarning(UserWarning):
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def quietly(category: type[Warning] = Warning) -> Iterator[None]:
     """Silence `warn` in this thread. `warnings.catch_warnings` would reach every thread."""
-    token = _QUIET.set(True)
+    token = _QUIET.set((*_QUIET.get(), category))
     try:
         yield
     finally:
@@ -39,5 +39,5 @@ def quietly() -> Iterator[None]:
 
 
 def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 2) -> None:
-    if not _QUIET.get():
+    if not issubclass(category, _QUIET.get()):
         warnings.warn(message, category, stacklevel=stacklevel + 1)

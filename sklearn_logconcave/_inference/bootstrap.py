@@ -1,7 +1,8 @@
-"""The bootstrap from a fitted density."""
+"""The bootstrap, from a fitted density or from the rows."""
 
+import copy
+import inspect
 import numbers
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
+from .._core.alerts import MisfitWarning, quietly, warn
 from .._core.arrays import Floats
-from .._core.checks import as_ordered, check_count, check_number, check_verbose
+from .._core.checks import as_ordered, check_count, check_number, check_option, check_verbose
 from .._core.random import RandomStateLike, as_generator, draw_seeds
+from .._estimators.censored import CensoredLogConcaveDensity
+from .._estimators.misfit import plain_misfit
 from .refits import Refit, failed, run_refits
 from .results import BootstrapResult, ConfidenceInterval
 
@@ -25,6 +28,7 @@ def bootstrap(
     X: ArrayLike,
     statistic: Statistic,
     *,
+    resample: str = "fit",
     n_resamples: int = 999,
     confidence_level: float = 0.95,
     random_state: RandomStateLike = None,
@@ -33,9 +37,9 @@ def bootstrap(
 ) -> BootstrapResult:
     """Standard errors and intervals for any statistic of a fitted density.
 
-    A clone of `estimator` is fitted to X. Each resample is as many draws from that fit, to which
-    another clone is fitted. The intervals are pointwise percentiles: they show the estimate's
-    variability, and do not correct its bias.
+    A clone of `estimator` is fitted to X. Each resample is as many draws from that fit, or from
+    the rows, to which another clone is fitted. The intervals are pointwise percentiles: they show
+    the estimate's variability, and do not correct its bias.
 
     Parameters
     ----------
@@ -45,6 +49,10 @@ def bootstrap(
     X : array-like of shape (n_samples, n_features)
     statistic : callable
         Maps a fitted estimator to a number or an array.
+    resample : "fit" or "rows", default="fit"
+        "fit" draws from the fitted density, which suits the density's own values, but misleads
+        where the model is wrong; a plain misfit raises a `MisfitWarning`. "rows" draws rows with
+        replacement, and assumes nothing. Censored data are always resampled so.
     n_resamples : int, default=999
     confidence_level : float, default=0.95
     random_state : int, Generator, RandomState or None
@@ -69,14 +77,21 @@ def bootstrap(
     """
     check_count(n_resamples, "n_resamples", 2)
     tail = (1 - check_number(confidence_level, "confidence_level", 0, 1)) / 2
-    if not (hasattr(estimator, "fit") and hasattr(estimator, "sample")):
+    check_option(resample, "resample", ("fit", "rows"))
+    if not (hasattr(estimator, "fit") and (resample == "rows" or hasattr(estimator, "sample"))):
         raise ValueError(f"estimator must have fit and sample methods; got {estimator!r}.")
     if not callable(statistic):
         raise ValueError(f"statistic must be a function of a fitted estimator; got {statistic!r}.")
     generator = as_generator(random_state)
-    fit = _seeded_clone(estimator, generator).fit(X)
+    with quietly(MisfitWarning):
+        fit = _seeded_clone(estimator, generator).fit(X)
+    if resample == "fit":
+        _warn_of_misfit(fit)
+    # Draws from a fit to intervals are exact values, so those rows' censoring would be lost.
+    from_rows = resample == "rows" or isinstance(fit, CensoredLogConcaveDensity)
+    draw = partial(_draw_rows, X) if from_rows else partial(_draw_from_fit, fit, np.shape(X)[0])
     observed = _evaluate(statistic, fit)
-    refit = partial(_refit, fit, np.shape(X)[0], statistic, observed.shape)
+    refit = partial(_refit, fit, draw, statistic, observed.shape)
     seeds = draw_seeds(generator, n_resamples)
     values, failures = run_refits(refit, seeds, n_jobs, check_verbose(verbose))
     if len(values) < 2:
@@ -92,27 +107,53 @@ def bootstrap(
 
 def _seeded_clone(estimator: Any, generator: np.random.Generator) -> Any:
     """An estimator that has no seed of its own gets one from the resample's stream."""
-    copy, seed = clone(estimator), int(generator.integers(2**32))
-    if not isinstance(copy.get_params().get("random_state", 0), numbers.Integral):
-        copy.set_params(random_state=seed)
-    return copy
+    fresh, seed = clone(estimator), int(generator.integers(2**32))
+    if not isinstance(fresh.get_params().get("random_state", 0), numbers.Integral):
+        fresh.set_params(random_state=seed)
+    return fresh
 
 
 def _evaluate(statistic: Statistic, fit: Any) -> Floats:
     return as_ordered(statistic(fit), "The result of statistic")
 
 
+def _warn_of_misfit(fit: Any) -> None:
+    if misfit := plain_misfit(fit):
+        warn(
+            f"The data do not look log-concave in {misfit.name}, so draws from the fit misstate "
+            "the uncertainty. Pass resample='rows'.",
+            MisfitWarning,
+            stacklevel=3,
+        )
+
+
+def _draw_rows(X: Any, generator: np.random.Generator) -> Any:
+    rows = np.asarray(X)
+    return rows[generator.integers(len(rows), size=len(rows))]
+
+
+def _draw_from_fit(fit: Any, size: int, generator: np.random.Generator) -> Any:
+    seed = int(generator.integers(2**32))
+    if "random_state" in inspect.signature(fit.sample).parameters:
+        draws = fit.sample(size, random_state=seed)
+    else:
+        # GaussianMixture draws with its own seed.
+        draws = copy.copy(fit).set_params(random_state=seed).sample(size)
+    return draws[0] if isinstance(draws, tuple) else draws
+
+
 def _refit(
-    fit: Any, size: int, statistic: Statistic, shape: tuple, generator: np.random.Generator
+    fit: Any,
+    draw: Callable[[np.random.Generator], Any],
+    statistic: Statistic,
+    shape: tuple,
+    generator: np.random.Generator,
 ) -> Refit:
-    draws = fit.sample(size, random_state=int(generator.integers(2**32)))
+    rows = draw(generator)
     try:
-        with warnings.catch_warnings():
-            # Counted, and reported once by the caller's process.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            refit = _seeded_clone(fit, generator).fit(
-                draws[0] if isinstance(draws, tuple) else draws
-            )
+        # Unfinished refits are counted, and reported once by the caller's process.
+        with quietly():
+            refit = _seeded_clone(fit, generator).fit(rows)
     except (ValueError, ArithmeticError, RuntimeError) as error:
         return failed(error)
     if hasattr(fit, "feature_names_in_"):

@@ -1,33 +1,42 @@
 """Tests of the hypothesis that a density is log-concave."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.alerts import quietly
-from .._core.arrays import Floats
+from .._core.alerts import warn
+from .._core.arrays import Floats, log_sum
 from .._core.checks import check_count, check_option, check_verbose
 from .._core.data import Data
+from .._core.distribution import Distribution
 from .._core.parallel import map_seeds
-from .._core.random import RandomStateLike, as_generator, draw_seeds
+from .._core.random import RandomStateLike, Seeds, as_generator, draw_seeds
+from .._core.ties import resolutions_of, spread_ties
+from .._estimators.ica import LogConcaveICA
 from .._estimators.multi_density import MultiLogConcaveDensity
-from .._estimators.validation import as_rows, select_data
+from .._estimators.validation import as_rows, check_spread, column_precision, select_data
 from .._multivariate.geometry._points import change_frame
-from .._multivariate.geometry.frame import invert_frame
+from .._multivariate.geometry.frame import invert_frame, principal_axes
 from .._multivariate.solvers.problem import prepare
 from .balls import ball_statistics, first_half_signs, permuted_ball_statistics
 from .multiscale._cubature import MAX_FEATURES
 from .multiscale.curved import concavity_deficits
+from .projections import fit_lines, resampled_statistics
 from .refits import Refit, failed, run_refits
 from .results import LogConcavityResult, monte_carlo_pvalue
+from .universal import log_ratios
 
 _SCALES = np.linspace(0.3, 3, 10)
 _MULTISCALE_TOL = 1e-3
 _MULTISCALE_DRAWS = 2000
+_METHODS = ("auto", "trace", "projections", "universal", "permutation", "multiscale")
+# The most rows at which "auto" affords a few hundred exact fits, by the number of features.
+_AFFORDABLE_ROWS = {1: np.inf, 2: 2000, 3: 200}
+_MOST_SPLITS = 40
+_FEWEST_UNIVERSAL_ROWS = 4
 _CALIBRATED_FRACTION = 0.75  # of the sample size; benchmarks/level_and_power.py checks the level
 
 Measure = Callable[[MultiLogConcaveDensity, Floats, np.random.Generator], Refit]
@@ -36,7 +45,7 @@ Measure = Callable[[MultiLogConcaveDensity, Floats, np.random.Generator], Refit]
 def log_concavity_test(
     X: ArrayLike,
     *,
-    method: str = "trace",
+    method: str = "auto",
     n_resamples: int = 199,
     calibrate: bool = True,
     random_state: RandomStateLike = None,
@@ -45,16 +54,22 @@ def log_concavity_test(
 ) -> LogConcavityResult:
     """Test whether the data come from a log-concave density.
 
-    A small p-value points to a mixture or to heavy tails. Each feature is standardised first. The
-    hypothesis is of a continuous density, so coarsely rounded data may be rejected for their ties.
+    A small p-value points to a mixture or to heavy tails. Each feature is standardised first, and
+    tied values are spread over its resolution, so that rounding is no cause for rejection.
 
     Parameters
     ----------
     X : array-like of shape (n_samples,) or (n_samples, n_features)
-    method : "trace", "permutation" or "multiscale", default="trace"
+    method : str, default="auto"
+        - "auto" is "trace" for one feature, two of up to 2,000 rows, or three of up to 200; and
+          otherwise "projections". The result names the one that was used.
         - "trace" (Chen and Samworth) measures how much variance the MLE loses, against samples
-          drawn from the fit. It costs a fit a resample, and holds its level, except for exponential
-          data, which lie on the very edge of the hypothesis.
+          drawn from the fit. It costs one or two exact fits a resample.
+        - "projections" does the same along each feature, and along directions learned from half
+          of the rows. It takes any number of features.
+        - "universal" (Dunn, Gangrade, Wasserman and Ramdas) holds its level by proof, for
+          continuous data of any size and width, at some cost in power. Its statistic is an
+          e-value, averaged over `n_resamples` splits of the rows, or 40 at most.
         - "permutation" (Cule, Samworth and Stewart) compares the data with one sample from the MLE
           in small balls. It costs a single fit, but fails from four features on, and warns.
         - "multiscale" (Walther; Cule, Samworth and Stewart) fits ``exp(concave + c |x|^2)`` for ten
@@ -66,7 +81,8 @@ def log_concavity_test(
         For "trace". With False, the resamples come from the MLE and are as large as X, as
         published. But the MLE lacks the tails in which most variance is lost, so that test rejects
         gamma and Laplace data too often, and warns. With True, they come from the MLE with
-        exponential tails, and are a quarter smaller.
+        exponential tails, and are a quarter smaller. With several features, each is paired with
+        one from independent components, which keep sharp edges, and the larger statistic counts.
     random_state : int, Generator, RandomState or None
         One seed gives one result, whatever `n_jobs` or the joblib backend.
     n_jobs : int, optional
@@ -88,40 +104,115 @@ def log_concavity_test(
     >>> log_concavity_test(x, random_state=0).pvalue
     0.005
     """
-    check_option(method, "method", ("trace", "permutation", "multiscale"))
+    check_option(method, "method", _METHODS)
     check_count(n_resamples, "n_resamples", 2 if method == "multiscale" else 1)
     check_option(calibrate, "calibrate", (True, False))
     verbose, generator = check_verbose(verbose), as_generator(random_state)
-    rows = as_rows(X, allow_vector=True)
-    if method == "multiscale" and rows.shape[1] > MAX_FEATURES:
-        raise ValueError(f"method='multiscale' takes at most {MAX_FEATURES} features; use 'trace'.")
-    calibrated = method == "trace" and bool(calibrate)
-    with quietly():
-        fit = MultiLogConcaveDensity(extend_tails=calibrated).fit(
-            X if hasattr(X, "columns") else rows
+    data = _checked_data(X)
+    n, d = data.X.shape
+    if method == "auto":
+        affordable = (
+            d < n <= _AFFORDABLE_ROWS.get(d, 0)
+            and not principal_axes(data.X, data.precision).flat.any()
         )
-    _warn_about_level(method, rows.shape[1], calibrated)
+        method = "trace" if affordable or not calibrate else "projections"
+    if method == "multiscale" and d > MAX_FEATURES:
+        raise ValueError(f"method='multiscale' takes at most {MAX_FEATURES} features; use 'auto'.")
+
     own_stream = np.random.default_rng(draw_seeds(generator, 1))
-    seeds = draw_seeds(generator, n_resamples)
+    seeds = draw_seeds(
+        generator, min(n_resamples, _MOST_SPLITS) if method == "universal" else n_resamples
+    )
+    data = data._replace(X=spread_ties(data.X, resolutions_of(data.X), own_stream))
+    run = _Run(own_stream, seeds, n_jobs, verbose)
+    if method == "universal":
+        return _universal_test(data.X, run)
     failures: tuple[str, ...] = ()
-    if method == "permutation":
-        pooled = np.vstack([rows, fit.sample(len(rows), own_stream)])
-        pooled = (pooled - rows.mean(axis=0)) / rows.std(axis=0)
-        statistic = ball_statistics(pooled, first_half_signs(len(rows))[None])[0]
-        task = partial(permuted_ball_statistics, pooled)
-        null = np.array(map_seeds(task, seeds, n_jobs=n_jobs, verbose=verbose, max_batch=100))
+    if method == "projections":
+        statistic, lines = fit_lines(data.X, own_stream)
+        null = run.map(partial(resampled_statistics, lines))
+    elif method == "permutation":
+        statistic, null = _permutation_test(data, run)
+    elif method == "trace":
+        statistic, null, failures = _trace_test(data, bool(calibrate), run)
     else:
-        measure = _trace if method == "trace" else _deficits
-        n, d = rows.shape
-        size = max(round(_CALIBRATED_FRACTION * n), min(n, d + 2)) if calibrated else n
-        statistic = measure(fit, rows, own_stream).value
-        null, failures = run_refits(partial(_refit, fit, size, measure), seeds, n_jobs, verbose)
-    if method == "multiscale":
-        mean, deviation = null.mean(axis=0), np.maximum(null.std(axis=0, ddof=1), 1e-300)
-        statistic = ((statistic - mean) / deviation).max()
-        null = ((null - mean) / deviation).max(axis=1)
-    pvalue = monte_carlo_pvalue(float(statistic), null, len(failures))
-    return LogConcavityResult(float(statistic), pvalue, method, null, failures)
+        statistic, null, failures = _multiscale_test(data, run)
+    _warn_about_level(method, d, bool(calibrate))
+    pvalue = monte_carlo_pvalue(statistic, null, len(failures))
+    return LogConcavityResult(statistic, pvalue, method, null, failures)
+
+
+class _Run(NamedTuple):
+    own_stream: np.random.Generator
+    seeds: Seeds  # one for each resample
+    n_jobs: int | None
+    verbose: int
+
+    def map(self, task: Callable[[Seeds], Iterable[float]]) -> Floats:
+        return np.array(
+            map_seeds(task, self.seeds, n_jobs=self.n_jobs, verbose=self.verbose, max_batch=100)
+        )
+
+    def refits(
+        self, sources: list[Distribution], size: int, measure: Measure
+    ) -> tuple[Floats, tuple[str, ...]]:
+        return run_refits(
+            partial(_refit, sources, size, measure),
+            self.seeds,
+            self.n_jobs,
+            self.verbose,
+            stacklevel=5,
+        )
+
+
+def _checked_data(X: ArrayLike) -> Data:
+    rows = as_rows(X, allow_vector=True)
+    names = [f"column {name!r}" for name in getattr(X, "columns", range(rows.shape[1]))]
+    data = select_data(rows, None, names, column_precision(X))
+    check_spread(data)
+    return data
+
+
+def _universal_test(X: Floats, run: _Run) -> LogConcavityResult:
+    if len(X) < _FEWEST_UNIVERSAL_ROWS:
+        raise ValueError(
+            f"method='universal' splits the rows, and needs at least {_FEWEST_UNIVERSAL_ROWS}; "
+            f"got {len(X)}."
+        )
+    ratios = run.map(partial(log_ratios, X))
+    log_e = min(float(log_sum(ratios)) - np.log(len(ratios)), np.log(1e300))
+    return LogConcavityResult(
+        float(np.exp(log_e)), float(np.exp(-max(log_e, 0))), "universal", np.empty(0)
+    )
+
+
+def _permutation_test(data: Data, run: _Run) -> tuple[float, Floats]:
+    rows, fit = data.X, MultiLogConcaveDensity(extend_tails=False)._fitted_copy(data)
+    pooled = np.vstack([rows, fit.sample(len(rows), run.own_stream)])
+    pooled = (pooled - rows.mean(axis=0)) / rows.std(axis=0)
+    statistic = ball_statistics(pooled, first_half_signs(len(rows))[None])[0]
+    return float(statistic), run.map(partial(permuted_ball_statistics, pooled))
+
+
+def _trace_test(data: Data, calibrate: bool, run: _Run) -> tuple[float, Floats, tuple[str, ...]]:
+    fit = MultiLogConcaveDensity(extend_tails=calibrate)._fitted_copy(data)
+    (size, d), sources = data.X.shape, [fit.distribution_]
+    if calibrate:
+        size = max(round(_CALIBRATED_FRACTION * size), min(size, d + 2))
+    if calibrate and d > 1:
+        # The MLE rounds off the flat faces on which the truth loses most variance.
+        sources.append(LogConcaveICA(random_state=run.own_stream)._fitted_copy(data).distribution_)
+    statistic = _trace(fit, data.X, run.own_stream).value
+    return float(statistic), *run.refits(sources, size, _trace)
+
+
+def _multiscale_test(data: Data, run: _Run) -> tuple[float, Floats, tuple[str, ...]]:
+    fit = MultiLogConcaveDensity(extend_tails=False)._fitted_copy(data)
+    deficits = _deficits(fit, data.X, run.own_stream).value
+    null, failures = run.refits([fit.distribution_], len(data.X), _deficits)
+    mean, deviation = null.mean(axis=0), np.maximum(null.std(axis=0, ddof=1), 1e-300)
+    statistic = ((deficits - mean) / deviation).max()
+    return float(statistic), ((null - mean) / deviation).max(axis=1), failures
 
 
 def _warn_about_level(method: str, n_features: int, calibrated: bool) -> None:
@@ -133,7 +224,7 @@ def _warn_about_level(method: str, n_features: int, calibrated: bool) -> None:
         setting = "calibrate=False"
     elif not (method == "multiscale" and n_features >= 2):
         return
-    warnings.warn(
+    warn(
         f"With {setting}, method={method!r} {fault}. Prefer the default method and settings.",
         UserWarning,
         stacklevel=3,
@@ -141,14 +232,18 @@ def _warn_about_level(method: str, n_features: int, calibrated: bool) -> None:
 
 
 def _refit(
-    fit: MultiLogConcaveDensity, size: int, measure: Measure, generator: np.random.Generator
+    sources: list[Distribution], size: int, measure: Measure, generator: np.random.Generator
 ) -> Refit:
-    rows = fit.sample(size, generator)
-    try:
-        refit = MultiLogConcaveDensity(extend_tails=False)._fitted_copy(_as_data(rows))
-        return measure(refit, rows, generator)
-    except ValueError as error:
-        return failed(error)
+    """The largest statistic of one sample from each source."""
+    refits = []
+    for source in sources:
+        rows = source.rvs(size, generator).reshape(size, -1)
+        try:
+            fit = MultiLogConcaveDensity(extend_tails=False)._fitted_copy(_as_data(rows))
+            refits.append(measure(fit, rows, generator))
+        except ValueError as error:
+            return failed(error)
+    return Refit(np.max([r.value for r in refits], axis=0), all(r.converged for r in refits))
 
 
 def _as_data(rows: Floats) -> Data:

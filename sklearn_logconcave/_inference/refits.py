@@ -1,6 +1,5 @@
 """Run one refit for each seed, and account for those that fail or stop early."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
+from .._core.alerts import warn
 from .._core.arrays import Floats
 from .._core.parallel import map_seeds
 from .._core.random import Seeds
@@ -28,7 +28,11 @@ def _run_batch(refit: Callable[[np.random.Generator], Refit], seeds: Seeds) -> l
 
 
 def run_refits(
-    refit: Callable[[np.random.Generator], Refit], seeds: Seeds, n_jobs: int | None, verbose: int
+    refit: Callable[[np.random.Generator], Refit],
+    seeds: Seeds,
+    n_jobs: int | None,
+    verbose: int,
+    stacklevel: int = 3,
 ) -> tuple[Floats, tuple[str, ...]]:
     """The values along the first axis, and the failures, which are also warned about."""
     refits = map_seeds(partial(_run_batch, refit), seeds, n_jobs=n_jobs, verbose=verbose)
@@ -37,8 +41,8 @@ def run_refits(
         message = f"{len(failures)} of {len(seeds)} refits failed. The first error: {failures[0]}"
         if len(failures) == len(seeds):
             raise ValueError(message)
-        warnings.warn(message, FitFailedWarning, stacklevel=3)
+        warn(message, FitFailedWarning, stacklevel=stacklevel)
     if unfinished := sum(not refit.converged for refit in refits):
         message = f"{unfinished} of {len(seeds)} refits did not converge; they were kept."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning, stacklevel=stacklevel)
     return np.array([refit.value for refit in refits if refit.failure is None]), failures

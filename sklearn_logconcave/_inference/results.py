@@ -48,11 +48,12 @@ class LogConcavityResult:
     Attributes
     ----------
     statistic : float
-        Large values speak against log-concavity.
+        Large values speak against log-concavity. For "universal" it is the e-value.
     pvalue : float
     method : str
+        The one that was used.
     null_distribution : ndarray
-        The statistic of each resample that could be fitted.
+        The statistic of each resample that could be fitted; empty for "universal".
     failures : tuple of str
         The error of each one that could not. They count towards `pvalue`.
 

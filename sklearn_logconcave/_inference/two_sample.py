@@ -4,11 +4,17 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
+from .._core.alerts import MisfitWarning, warn
 from .._core.arrays import Floats
 from .._core.checks import LARGEST, as_finite, check_count, check_option, check_verbose
+from .._core.data import Data
 from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, as_generator, draw_seeds
+from .._estimators.misfit import compare, find_misfit
+from .._univariate.solvers.estimate import Settings, estimate
 from ._cdf_distance import cdf_distance, permuted_distances
 from .results import TwoSampleResult, monte_carlo_pvalue
 
@@ -25,11 +31,27 @@ def _sorted_sample(values: ArrayLike, name: str) -> Floats:
     return np.sort(sample.ravel())
 
 
+def _warn_of_misfit(pooled: Floats) -> None:
+    if pooled[0] == pooled[-1]:
+        return
+    data = Data(pooled[:, None], None, len(pooled), ["the pooled sample"])
+    fit = estimate(pooled, None, len(pooled), Settings(extend_tails=False))
+    misfit = find_misfit([compare(data.names[0], fit)], data, continuous=True)
+    if misfit is not None and misfit.remedy:
+        warn(
+            f"The pooled sample is far from log-concave: its CDF is {misfit.distance:.2f} from the "
+            "fitted one. The test keeps its level, but can lose all its power. Pass ranks=True.",
+            MisfitWarning,
+            stacklevel=3,
+        )
+
+
 def two_sample_test(
     x: ArrayLike,
     y: ArrayLike,
     *,
     smoothed: bool = False,
+    ranks: bool = False,
     n_resamples: int = 9999,
     random_state: RandomStateLike = None,
     n_jobs: int | None = None,
@@ -47,6 +69,10 @@ def two_sample_test(
         The samples. Ties are allowed.
     smoothed : bool, default=False
         Compare the smoothed estimates (``bandwidth="auto"``) instead of the MLEs.
+    ranks : bool, default=False
+        Fit the normal scores of the pooled ranks, which are log-concave whatever the data. Use it
+        for outliers, heavy tails or several modes, which rob the raw test of its power and raise
+        a `MisfitWarning`.
     n_resamples : int, default=9999
         The number of random permutations.
     random_state : int, Generator, RandomState or None
@@ -69,11 +95,20 @@ def two_sample_test(
     """
     first, second = _sorted_sample(x, "x"), _sorted_sample(y, "y")
     check_option(smoothed, "smoothed", (True, False))
+    check_option(ranks, "ranks", (True, False))
     seeds = draw_seeds(as_generator(random_state), check_count(n_resamples, "n_resamples"))
     pooled = np.sort(np.concatenate([first, second]))
     if 0 < pooled[-1] - pooled[0] < 1 / LARGEST:
         raise ValueError(f"x and y are spread over less than {1 / LARGEST:g}. Rescale them.")
+    values = pooled
+    if ranks:
+        pooled = ndtri(rankdata(values) / (len(values) + 1))
+        first, second = (pooled[np.searchsorted(values, sample)] for sample in (first, second))
+    else:
+        _warn_of_misfit(pooled)
     distance, location = cdf_distance(first, second, bool(smoothed))
+    if ranks:
+        location = float(np.interp(location, pooled, values))
     distances = map_seeds(
         partial(permuted_distances, pooled, len(first), bool(smoothed)),
         seeds,

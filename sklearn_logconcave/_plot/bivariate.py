@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.arrays import Floats
 from .._multivariate.distributions.mle import TentDistribution
+from .univariate import Kinds
 
 _RESOLUTION = 150
 _DEPTH_SHOWN = 12
@@ -30,34 +31,70 @@ def _scatter(ax: Any, estimator: Any, X: Floats | None) -> None:
     )
 
 
-def contour(ax: Any, estimator: Any, X: Floats | None, **style: Any) -> None:
+def contour(ax: Any, estimator: Any, X: Floats | None, colorbar: bool = True, **style: Any) -> None:
     first, second, values = _surface(estimator.distribution_, X)
     lines = ax.contour(first, second, np.exp(values), **{"levels": 8, "zorder": 3, **style})
-    ax.figure.colorbar(lines, ax=ax, label="density")
+    if colorbar and len(lines.levels) > 1:
+        ax.figure.colorbar(lines, ax=ax, label="density")
     _scatter(ax, estimator, X)
 
 
-def hdr(
-    ax: Any, estimator: Any, X: Floats | None, levels: Any = (0.25, 0.5, 0.75, 0.95), **style: Any
-) -> None:
+def _shades(count: int, cmap: Any, colors: Any) -> Floats:
+    """From the outermost region inwards. One colour gives tints of itself."""
     from matplotlib import colormaps
+    from matplotlib.colors import to_rgba_array
+
+    depths = np.linspace(0.7, 0.15, count)[::-1]
+    if colors is None:
+        return colormaps.get_cmap(cmap or "Blues")(depths)
+    given = to_rgba_array(colors)
+    if len(given) == 1 and count > 1:
+        return np.column_stack(
+            [1 - np.outer(depths, 1 - given[0, :3]), np.full(count, given[0, 3])]
+        )
+    return np.resize(given, (count, 4))
+
+
+def hdr(
+    ax: Any,
+    estimator: Any,
+    X: Floats | None,
+    levels: Any = (0.25, 0.5, 0.75, 0.95),
+    cmap: Any = None,
+    colors: Any = None,
+    colorbar: bool = True,
+    **style: Any,
+) -> None:
     from matplotlib.patches import Patch
 
     distribution = estimator.distribution_
     first, second, values = _surface(distribution, X)
     levels = sorted(np.atleast_1d(levels).tolist(), reverse=True)
-    colours = colormaps[style.pop("cmap", "Blues")](np.linspace(0.15, 0.7, len(levels)))
-    for level, colour in zip(levels, colours):
-        threshold = distribution.highest_density_region(level).log_threshold
-        heights = np.maximum(values - threshold, -_DEPTH_SHOWN)
-        ax.contourf(first, second, heights, [0, np.inf], colors=[colour], **style)
-    patches = [Patch(color=colour, label=f"{100 * p:g}%") for p, colour in zip(levels, colours)]
-    ax.legend(handles=patches[::-1], title="probability")
+    thresholds = [distribution.highest_density_region(level).log_threshold for level in levels]
+    shades = _shades(len(levels), cmap, colors)
+    layers: list[tuple[Any, Floats]] = [(np.inf, shades)]
+    if len(getattr(estimator, "estimators_", ())) > 1 and cmap is None and colors is None:
+        # Each component colours the part of a region in which it leads the others.
+        joint = estimator._log_joint(np.column_stack([first.ravel(), second.ravel()]))
+        joint = joint.T.reshape(-1, *values.shape)
+        layers = [
+            (own - np.delete(joint, j, axis=0).max(axis=0), _shades(len(levels) + 1, None, f"C{j}"))
+            for j, own in enumerate(joint)
+        ]
+        shades = _shades(len(levels) + 1, None, "0.3")
+
+    for lead, colours in layers:
+        for threshold, colour in zip(thresholds, colours):
+            heights = np.maximum(np.minimum(values - threshold, lead), -_DEPTH_SHOWN)
+            ax.contourf(first, second, heights, [0, np.inf], colors=[colour], **style)
+    if colorbar:
+        patches = [Patch(color=colour, label=f"{100 * p:g}%") for p, colour in zip(levels, shades)]
+        ax.legend(handles=patches[::-1], title="probability")
     _scatter(ax, estimator, X)
 
 
-def tent(ax: Any, estimator: Any, X: Floats | None, **style: Any) -> None:
-    mle = estimator.mle_
+def tent(ax: Any, estimator: Any, X: Floats | None, colorbar: bool = True, **style: Any) -> None:
+    mle = getattr(estimator, "mle_", None)
     if not isinstance(mle, TentDistribution):
         raise ValueError(
             "kind='tent' needs a MultiLogConcaveDensity. For a mixture, pass one component."
@@ -70,8 +107,10 @@ def tent(ax: Any, estimator: Any, X: Floats | None, **style: Any) -> None:
         ax.set_zlabel("log-density")
         ax.set_box_aspect(None, zoom=0.85)  # room for that label
     else:
-        ax.figure.colorbar(ax.tripcolor(*mesh, **style), ax=ax, label="log-density")
+        triangles = ax.tripcolor(*mesh, **style)
+        if colorbar:
+            ax.figure.colorbar(triangles, ax=ax, label="log-density")
         _scatter(ax, estimator, X)
 
 
-KINDS = {"contour": contour, "hdr": hdr, "tent": tent}
+KINDS: Kinds = {"contour": contour, "hdr": hdr, "tent": tent}

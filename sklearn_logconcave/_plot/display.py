@@ -1,5 +1,6 @@
 """The display of a fitted density."""
 
+from copy import copy
 from math import ceil, sqrt
 from typing import Any
 
@@ -9,9 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
 from .._core.checks import check_option
+from .._estimators.censored import CensoredLogConcaveDensity
 from .._estimators.density_base import DensityEstimator
+from .._estimators.discrete import DiscreteLogConcaveDensity
 from .._estimators.mixture import LogConcaveMixture
-from . import bivariate, univariate
+from .._estimators.outliers import LogConcaveOutlierDetector
+from . import bivariate, survival, univariate
 
 
 def _pyplot() -> Any:
@@ -62,34 +66,46 @@ class DensityDisplay:
 
         Parameters
         ----------
-        estimator : fitted density estimator or mixture of this package
+        estimator : fitted density estimator, mixture or outlier detector of this package
         X : array-like of shape (n_samples, n_features), optional
             Data to show with the estimate.
         kind : str, default="auto"
             "auto" is the first of those that suit the number of features:
 
             - one: "density"; "log_density", with the knots; "cdf", with the empirical CDF;
-              "optimality", the process H(t).
+              "optimality", the process H(t); "survival"; "hazard".
+            - intervals: "survival", with Kaplan and Meier's or Turnbull's curve of X, each row
+              counted once; "hazard"; "density"; "cdf".
+            - whole numbers: "density", which shows probabilities; "cdf".
             - two: "contour"; "hdr", highest-density regions; "tent", the MLE's logarithm with its
               triangulation, as a surface unless `ax` is a flat one.
             - two or more: "marginals", one panel a feature.
         ax : Matplotlib Axes, optional
             For "marginals", one for each feature, or a single one whose place they share.
         **style
-            Passed to Matplotlib's main call. For "hdr", `levels` are the regions' probabilities.
+            Passed to Matplotlib's main call. For "hdr", `levels` are the regions' probabilities,
+            and a mixture's regions take their components' colours unless `cmap` or `colors` is
+            given. ``colorbar=False`` leaves out the colour bar or key. For "density",
+            `confidence_level` adds the band of `LogConcaveDensity.density_interval`.
 
         Returns
         -------
         DensityDisplay
         """
+        if isinstance(estimator, LogConcaveOutlierDetector):
+            check_is_fitted(estimator)
+            # Its density was fitted to checked rows, without their names.
+            density = copy(estimator.estimator_)
+            if hasattr(estimator, "feature_names_in_"):
+                density.feature_names_in_ = estimator.feature_names_in_
+            estimator = density
         if not isinstance(estimator, DensityEstimator | LogConcaveMixture):
             raise ValueError(
                 "estimator must be a density estimator or mixture of sklearn_logconcave; got "
                 f"{type(estimator).__name__}. For a pipeline, pass its last step."
             )
         check_is_fitted(estimator)
-        by_width = {1: tuple(univariate.KINDS), 2: (*bivariate.KINDS, "marginals")}
-        kinds = by_width.get(estimator.n_features_in_, ("marginals",))
+        kinds = tuple(_kinds(estimator)) + ("marginals",) * (estimator.distribution_.n_features > 1)
         check_option(kind, f"With {estimator.n_features_in_} feature(s), kind", ("auto", *kinds))
         rows = None if X is None else estimator._query_rows(X)
         display = cls(estimator=estimator, rows=rows, kind=kinds[0] if kind == "auto" else kind)
@@ -115,16 +131,26 @@ class DensityDisplay:
         if ax is None:
             projection = "3d" if self.kind == "tent" else None
             ax = _pyplot().figure(layout="constrained").add_subplot(projection=projection)
-        if len(names) == 1:
-            univariate.KINDS[self.kind](
-                ax, estimator, None if rows is None else rows[:, 0], **style
-            )
-        else:
-            bivariate.KINDS[self.kind](ax, estimator, rows, **style)
+        draw = _kinds(estimator)[self.kind]
+        draw(ax, estimator, rows[:, 0] if rows is not None and len(names) == 1 else rows, **style)
+        if estimator.distribution_.n_features == 2:
             ax.set_ylabel(names[1])
+        elif len(names) == 2:  # the two bounds of one quantity
+            names = ["value"]
         ax.set_xlabel(names[0])
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _kinds(estimator: Any) -> univariate.Kinds:
+    """The pictures in a single panel, by their names; the first is the default."""
+    if isinstance(estimator, CensoredLogConcaveDensity):
+        return survival.CENSORED_KINDS
+    if isinstance(estimator, DiscreteLogConcaveDensity):
+        return univariate.DISCRETE_KINDS
+    if estimator.n_features_in_ == 1:
+        return {**univariate.KINDS, **survival.KINDS}
+    return bivariate.KINDS if estimator.n_features_in_ == 2 else {}
 
 
 def _panels(ax: Any, count: int) -> np.ndarray:
@@ -137,6 +163,10 @@ def _panels(ax: Any, count: int) -> np.ndarray:
     if ax is None:
         figure = _pyplot().figure(figsize=(3.2 * shape[1], 2.6 * shape[0]), layout="constrained")
         grid = figure.add_gridspec(*shape)
+    elif ax.get_subplotspec() is None:  # placed by hand
+        figure, box = ax.figure, ax.get_position()
+        grid = figure.add_gridspec(*shape, left=box.x0, right=box.x1, bottom=box.y0, top=box.y1)
+        ax.set_axis_off()
     else:
         figure, grid = ax.figure, ax.get_subplotspec().subgridspec(*shape)
         ax.set_axis_off()

@@ -1,0 +1,117 @@
+"""The ROC curve of two fitted densities."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
+
+from .._core.alerts import MisfitWarning, quietly, warn
+from .._core.arrays import Floats
+from .._core.checks import as_finite
+from .._estimators.density import LogConcaveDensity
+from .._estimators.density_base import DensityEstimator
+from .._estimators.misfit import plain_misfit
+from .._estimators.validation import check_weights
+
+_LEVELS = np.unique(
+    np.append(np.linspace(0, 1, 401)[1:-1], [1e-6, 1e-4, 1e-3, 1 - 1e-3, 1 - 1e-4, 1 - 1e-6])
+)
+
+
+def smooth_roc_curve(
+    y_true: ArrayLike,
+    y_score: ArrayLike,
+    *,
+    pos_label: Any = None,
+    sample_weight: ArrayLike | None = None,
+    estimator: Any = None,
+) -> tuple[Floats, Floats, Floats]:
+    """`sklearn.metrics.roc_curve`, with a density fitted to each class's scores.
+
+    The result suits `auc` and `RocCurveDisplay`. Scores that pile up at both ends, as
+    probabilities do, are not log-concave, and raise a `MisfitWarning`: pass their logits.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n_samples,)
+        Two labels.
+    y_score : array-like of shape (n_samples,)
+        Higher means more likely positive.
+    pos_label : label, optional
+        May be left out where the labels are 0 and 1, or -1 and 1.
+    sample_weight : array-like of shape (n_samples,), optional
+    estimator : density estimator of this package, optional
+        None means the MLE, ``LogConcaveDensity(extend_tails=False)``. Smoothing it with a Gaussian
+        lowers the AUC of skewed scores.
+
+    Returns
+    -------
+    fpr, tpr : ndarray
+        The false and the true positive rates, rising from 0 to 1.
+    thresholds : ndarray
+        The falling scores at which they hold. The first is infinite.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.metrics import auc
+    >>> from sklearn_logconcave import smooth_roc_curve
+    >>> y = np.arange(2000) % 2
+    >>> fpr, tpr, _ = smooth_roc_curve(y, np.random.default_rng(0).normal(y))
+    >>> round(float(auc(fpr, tpr)), 1)
+    0.8
+    """
+    labels, scores = column_or_1d(y_true), column_or_1d(as_finite(y_score, "y_score"))
+    assert_all_finite(labels, input_name="y_true")
+    check_consistent_length(labels, scores)
+    weights, positive = check_weights(sample_weight, len(scores)), _positives(labels, pos_label)
+    template = LogConcaveDensity(extend_tails=False) if estimator is None else estimator
+    if not isinstance(template, DensityEstimator):
+        raise ValueError(
+            f"estimator must be a density estimator of this package; got {estimator!r}."
+        )
+
+    densities = [
+        _fit_class(template, scores[rows], None if weights is None else weights[rows], name)
+        for rows, name in ((~positive, "negative"), (positive, "positive"))
+    ]
+    cuts = np.concatenate([np.append(d.ppf(_LEVELS), d.support()) for d in densities])
+    cuts = np.unique(np.append(cuts[np.isfinite(cuts)], np.inf))[::-1]
+    # A score counts as positive from the threshold on, which matters for whole numbers.
+    fpr, tpr = (np.maximum.accumulate(d.sf(np.nextafter(cuts, -np.inf))) for d in densities)
+    fpr[0] = tpr[0] = 0
+    fpr[-1] = tpr[-1] = 1
+    return fpr, tpr, cuts
+
+
+def _positives(labels: np.ndarray, pos_label: Any) -> np.ndarray:
+    classes = np.unique(labels).tolist()
+    if len(classes) != 2:
+        raise ValueError(
+            f"y_true must have two classes, but has {len(classes)}. Compare one with the rest."
+        )
+    if pos_label is None and classes in ([0, 1], [-1, 1]):
+        pos_label = 1
+    if pos_label not in classes:
+        raise ValueError(f"pos_label must be one of the labels {classes}; got {pos_label!r}.")
+    return labels == pos_label
+
+
+def _fit_class(
+    template: DensityEstimator, scores: Floats, weights: Floats | None, name: str
+) -> Any:
+    try:
+        with quietly(MisfitWarning):
+            fit = clone(template).fit(scores[:, None], sample_weight=weights)
+    except ValueError as error:
+        raise ValueError(f"Cannot fit the scores of the {name} class. {error}") from error
+    if plain_misfit(fit):
+        warn(
+            f"The scores of the {name} class do not look log-concave, so the curve misleads. Pass "
+            "their logits or logarithms, or estimator=AutoLogConcaveDensity().",
+            MisfitWarning,
+            stacklevel=4,
+        )
+    return fit.distribution_
