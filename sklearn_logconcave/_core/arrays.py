@@ -27,7 +27,9 @@ def merge_rows(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
     Whole-number weights give the same bits as repeated rows, in any order.
     """
-    order = np.lexsort((weights, *X.T[::-1]))
+    order = np.argsort(X[:, 0])
+    if (X[order[1:], 0] == X[order[:-1], 0]).any():
+        order = np.lexsort((weights, *X.T[::-1]))
     X, weights = X[order], np.ldexp(weights[order], -np.frexp(weights.max())[1])
     starts = np.flatnonzero(np.append(True, (X[1:] != X[:-1]).any(axis=1)))
     totals = np.add.reduceat(weights, starts)

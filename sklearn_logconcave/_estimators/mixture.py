@@ -224,7 +224,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         )
 
     def _em(self, template: MLEEstimator, data: Data) -> EM:
-        continues = getattr(template, "solver", None) == "local_metric" and data.X.shape[1] > 1
+        method = getattr(template, "solver", None), getattr(template, "triangulation", None)
+        continues = method == ("local_metric", "auto") and data.X.shape[1] > 1
         return EM(template, continues, data, self.tol, self.max_iter, self.verbose)
 
     def _starts(

@@ -54,6 +54,10 @@ class MultiLogConcaveDensity(SmoothableEstimator):
     solver : "local_metric" or "shor", default="local_metric"
         Both minimise the same function. Shor's r-algorithm is the published method; it is far
         slower, and holds an n by n matrix.
+    triangulation : "auto" or "qhull", default="auto"
+        "qhull" is the published method: every tent is built by Qhull, on all the rows. "auto" uses
+        this package's faster hull, and lets large or very unevenly weighted samples start from, or
+        rest on, fewer poles.
     tol : float, default=1e-4
         The aimed-for shortfall in mean log-likelihood.
     max_iter : int, optional
@@ -103,6 +107,7 @@ class MultiLogConcaveDensity(SmoothableEstimator):
         kernel: str = "gaussian",
         extend_tails: bool = True,
         solver: str = "local_metric",
+        triangulation: str = "auto",
         tol: float = 1e-4,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -112,6 +117,7 @@ class MultiLogConcaveDensity(SmoothableEstimator):
         self.kernel = kernel
         self.extend_tails = extend_tails
         self.solver = solver
+        self.triangulation = triangulation
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
@@ -119,6 +125,7 @@ class MultiLogConcaveDensity(SmoothableEstimator):
 
     def _upgrade_format_1(self) -> None:
         super()._upgrade_format_1()
+        self.triangulation = "auto"
         if hasattr(self, "mle_"):
             self.bandwidth_ = geometric_mean(np.sqrt(np.diag(self.smoothing_covariance_)))
 
@@ -132,13 +139,16 @@ class MultiLogConcaveDensity(SmoothableEstimator):
 
     def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
         check_option(self.solver, "solver", tuple(SOLVERS))
+        check_option(self.triangulation, "triangulation", ("auto", "qhull"))
         check_verbose(self.verbose)
         if data.X.shape[1] == 1:
             return self._estimate_univariate(data, start)
         for name in _UNIVARIATE_ONLY:
             self.__dict__.pop(name, None)
         report = self._print_progress if self.verbose else None
-        options = Options(self.solver, float(self.tol), self._iteration_limit(), report)
+        options = Options(
+            self.solver, float(self.tol), self._iteration_limit(), report, self.triangulation
+        )
         tent, self.n_iter_, self.converged_ = fit_tent(data, options, start)
         self.log_likelihood_ = tent.log_likelihood + tent.problem.log_jacobian
         self.mle_ = mle = tent.as_distribution()

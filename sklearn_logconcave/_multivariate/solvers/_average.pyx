@@ -17,7 +17,7 @@ cdef class FadingAverage:
     cdef Py_ssize_t[::1] starts
     cdef int[::1] columns
     cdef double[::1] values, recent_values, diagonal, recent_diagonal
-    cdef double count, recent_count
+    cdef double count, recent_count  # the matrices' total weight, by which the sums are divided
     cdef bint forgetting
 
     def __init__(self, Py_ssize_t n):
@@ -45,11 +45,13 @@ cdef class FadingAverage:
         cdef Py_ssize_t[::1] starts = np.zeros(n + 1, dtype=np.intp)
         cdef int[::1] by_row = np.empty(m, dtype=np.intc), merged = np.empty(room, dtype=np.intc)
         cdef double[::1] sums = np.empty(room), recent = np.empty(room)
+        # Then all = of_all * all + of_recent * recent + new, and recent = kept * recent + new.
         cdef double of_all = memory, of_recent = 0, kept = memory, value
         cdef int column
         if self.forgetting:
             of_all, of_recent, kept = 0, memory, 0
         with nogil:
+            # A counting sort. After it, by_row[bounds[i]:bounds[i + 1]] are the entries of row i.
             for e in range(m):
                 bounds[rows[e] + 2] += 1
             for i in range(n):
@@ -57,7 +59,11 @@ cdef class FadingAverage:
             for e in range(m):
                 by_row[bounds[rows[e] + 1]] = e
                 bounds[rows[e] + 1] += 1
+
+            # Merge row by row. places[c] is where column c was last written: in this row exactly
+            # if it is not before starts[i], so it never needs clearing.
             for i in range(n):
+                # The old entries, faded. Those that only forgotten matrices had are now zero.
                 for e in range(self.starts[i], self.starts[i + 1]):
                     value = of_all * self.values[e] + of_recent * self.recent_values[e]
                     if value != 0:
@@ -65,6 +71,7 @@ cdef class FadingAverage:
                         recent[size] = kept * self.recent_values[e]
                         places[self.columns[e]] = size
                         size += 1
+                # The new ones, which count in both sums.
                 for e in range(bounds[i], bounds[i + 1]):
                     column, value = columns[by_row[e]], values[by_row[e]]
                     place = places[column]

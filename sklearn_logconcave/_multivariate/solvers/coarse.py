@@ -1,42 +1,103 @@
-"""A smaller problem with nearly the same MLE, from which to start a large one.
+"""Smaller problems with nearly the same MLE: on fewer poles, or without the lightest points.
 
-Conjugate gradients move the tent's broad shape slowly when it rests on very many poles.
+Conjugate gradients move the tent's broad shape slowly when it rests on very many poles, and few
+poles matter. So the others are carried as weights on the corners of their simplices.
 """
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.sample_size import lightest_rows
 from .problem import Problem
-from .tent import pitch
+from .tent import Tent, pitch, shake, spanning, triangulate
 
-_WORTHWHILE_POINTS = 20_000
-_THINNING = 8
+_THINNING = 6
+_FEWEST_THINNED = {2: 3000}  # by features; elsewhere the cost is in the tents
+_FEWEST_THINNED_ELSEWHERE = 20_000
+_TEMPERING = 0.25  # poles are kept in inverse proportion to the root of a Gaussian density
+_MOST_PREFERENCE = 300
+
+# In two dimensions, m poles lose about 1.5 / m of the mean log-likelihood.
+_POLES_PER_INVERSE_TOL = 5
+_FEWEST_POLES = 50_000
+
+_LIGHT_MASS = 1e-2  # in tolerances
+_LIGHT_SHARE = 0.05  # of the points, from which setting them aside is worth it
+_CLIFF_RATES = np.geomspace(10, 1e7, 7)
 
 
-def coarsen(problem: Problem) -> Problem | None:
-    """Keep the hull and a spread of inner points; None if that saves little.
+class Subproblem(NamedTuple):
+    problem: Problem
+    kept: np.ndarray
 
-    Each other point's weight goes to the corners of its simplex, which keeps the mean.
-    """
+    def lift(self, tent: Tent, whole: Problem) -> Tent:
+        """The same function as a tent on all the points, with the other poles touching it."""
+        mesh, heights = spanning(whole, self.kept, tent.mesh, tent.heights)
+        return Tent(whole, mesh.drape(heights)[0], mesh, tent.masses)
+
+
+def coarsen(problem: Problem) -> Subproblem | None:
+    """A problem from which to start; None if that saves little."""
+    n, d = problem.points.shape
+    if n <= _FEWEST_THINNED.get(d, _FEWEST_THINNED_ELSEWHERE):
+        return None
+    return _thinned(problem, n // _THINNING)
+
+
+def enough_poles(problem: Problem, tol: float) -> Subproblem | None:
+    """A problem whose MLE is well within `tol` of the whole one's, if that is much smaller."""
+    n, d = problem.points.shape
+    count = max(_POLES_PER_INVERSE_TOL / tol, _FEWEST_POLES)
+    return _thinned(problem, int(count)) if d == 2 and n > 2 * count else None
+
+
+def _thinned(problem: Problem, count: int) -> Subproblem | None:
+    """Keep the hull and about `count` others, the sparse ones first. It keeps the mean."""
     n = len(problem.weights)
-    if n <= _WORTHWHILE_POINTS:
+    radii = (problem.standardised**2).sum(axis=1)
+    preference = np.exp(np.minimum(_TEMPERING * radii, np.log(_MOST_PREFERENCE)))
+    preference *= np.maximum(problem.weights * n, 1)
+    chances = np.minimum(preference * (count / preference.sum()), 1)
+    chances = np.minimum(chances * (count / chances.sum()), 1)
+    # Points are in spatial order, so evenly spaced picks are evenly spread.
+    picks = np.flatnonzero(np.diff(np.floor(np.cumsum(chances)), prepend=0))
+    kept = np.union1d(picks, problem.hull.vertices)
+    if len(kept) > n / 2:
         return None
-    heights = problem.cold_heights()
-    kept = np.union1d(np.arange(0, n, _THINNING), problem.hull.vertices)
-    if len(kept) > 2 * n / _THINNING:
-        return None
-    sunk = np.full(n, 2 * heights.min() - 1)
-    sunk[kept] = heights[kept]
-    tent = pitch(problem, sunk)
-    dropped = np.flatnonzero(tent.draped[1] >= 0)
-    hosts = tent.draped[1][dropped]
-    corners = tent.mesh.simplices[hosts]
+
+    poles = problem.subset(kept, np.ones(len(kept)))
+    heights, mesh = triangulate(poles, shake(poles.cold_heights(), 1e-9))
+    mesh, heights = spanning(problem, kept, mesh, heights)
+    hosts = mesh.drape(heights)[1]
+    hosts[kept] = -1
+    dropped = np.flatnonzero(hosts >= 0)
+    corners = mesh.simplices[hosts[dropped]]
     offsets = problem.points[dropped] - problem.points[corners[:, 0]]
-    coordinates = np.einsum("ijk,ik->ij", tent.mesh.gradients[hosts], offsets)
+    coordinates = np.einsum("ijk,ik->ij", mesh.gradients[hosts[dropped]], offsets)
     coordinates[:, 0] += 1
     moved = coordinates.clip(0, 1) * problem.weights[dropped, None]
-    weights = (problem.weights + np.bincount(corners.ravel(), moved.ravel(), n))[kept]
-    return replace(
-        problem, points=problem.points[kept], weights=weights / weights.sum(), sources=None
-    )
+    weights = problem.weights + np.bincount(corners.ravel(), moved.ravel(), n)
+    return Subproblem(problem.subset(kept, weights[kept]), kept)
+
+
+def heavy_points(problem: Problem, tol: float) -> Subproblem | None:
+    """Without the many points that together weigh far less than `tol`, and are slow to sink."""
+    kept = np.flatnonzero(~lightest_rows(problem.weights, _LIGHT_MASS * tol))
+    n, d = problem.points.shape
+    if not 2 * d < len(kept) < (1 - _LIGHT_SHARE) * n:
+        return None
+    heavy = problem.subset(kept, problem.weights[kept])
+    return Subproblem(heavy, kept) if np.linalg.eigvalsh(heavy.covariance)[0] > 1e-6 else None
+
+
+def with_cliffs(tent: Tent, kept: np.ndarray, whole: Problem) -> Tent:
+    """The best tent on all the points that falls steeply from the rim of that on the heavy ones."""
+    density = tent.as_distribution()
+    rim, gauges, _ = density._pull_inside(whole.points)
+    # Light poles inside stay just under the tent.
+    heights = density._tent_at(rim) - 1e-6
+    heights[kept] = shake(tent.heights - np.log(tent.integral), 1e-10)
+    gauges[kept] = 1
+    tents = [pitch(whole, heights - rate * (gauges - 1)) for rate in _CLIFF_RATES]
+    return max(tents, key=lambda tent: tent.log_likelihood)

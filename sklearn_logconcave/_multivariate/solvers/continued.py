@@ -68,8 +68,6 @@ class ContinuedFit:
         tent = fit_tent(data, _FIRST_FIT if start is None else _NEW_ROWS_FIT, start).tent
         problem, self._search = tent.problem, None
         if problem.sources is not None:
-            schedule = SteadySchedule(
-                Goal(_FIRST_FIT.tol, warm=True, confirm=False), problem.weights
-            )
+            schedule = SteadySchedule(Goal(_FIRST_FIT.tol, warm=True, confirm=False), problem)
             self._search, self._rows = LocalMetric(tent, schedule), rows[problem.sources]
         return tent

@@ -20,7 +20,9 @@ def fit_tent(data: Data, options: Options, start: Distribution | None = None) ->
     """Points that are almost twins can defeat the triangulation; then they are merged."""
     for radius in _MERGE_RADII:
         with suppress(DegenerateGeometryError):
-            problem = prepare(data.X, data.row_weights, data.names, radius, data.precision)
+            problem = prepare(
+                data.X, data.row_weights, data.names, radius, data.precision, options.triangulation
+            )
             guess = start._continued(problem.rows) if isinstance(start, TentDistribution) else None
             solution = solve(problem, options, guess, confirm=not data.provisional)
             return solution._replace(tent=match_mean(solution.tent))

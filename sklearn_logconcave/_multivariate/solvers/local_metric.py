@@ -75,7 +75,7 @@ class LocalMetric:
 
 def local_metric_steps(start: Tent, goal: Goal) -> Iterator[Progress]:
     """Yield the best tent so far after each iteration, until it is within the tolerance."""
-    schedule = Schedule(goal, start.problem.weights)
+    schedule = Schedule(goal, start.problem)
     search = LocalMetric(start, schedule)
     while True:
         search.step()

@@ -21,6 +21,7 @@ from ..geometry.size import check_size
 # A lighter point on the hull would sink so deep that the tent's other heights lose their digits.
 # The floor costs about its square root in mean log-likelihood.
 _WEIGHT_FLOOR = 1e-13
+_MANY_POINTS = 50_000  # from which a rougher spatial order is worth its speed
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,12 @@ class Problem:
     tolerance: float  # the rounding error of a point
     merge_radius: float
     sources: np.ndarray | None  # each point's place among the sorted rows; None if some were merged
+    triangulation: str  # "auto", or "qhull"
+
+    def subset(self, kept: np.ndarray, weights: Floats) -> "Problem":
+        return replace(
+            self, points=self.points[kept], weights=weights / weights.sum(), sources=None
+        )
 
     def reweighted(self, weights: Floats) -> "Problem":
         problem = replace(self, weights=weights / weights.sum())
@@ -121,6 +128,18 @@ def _wide_simplex(points: Floats, preference: Floats) -> list[int]:
     return chosen
 
 
+def _has_near_twins(points: Floats, radius: float) -> bool:
+    """Only the few points with a near neighbour in the first coordinate need a search."""
+    order = np.argsort(points[:, 0])
+    close = np.diff(points[order, 0]) <= radius
+    suspects = points[order[np.append(close, False) | np.append(False, close)]]
+    if not len(suspects):
+        return False
+    return bool(
+        KDTree(suspects).query(suspects, k=[2], distance_upper_bound=radius)[0].min() < np.inf
+    )
+
+
 def _merge_near(points: Floats, weights: Floats, radius: float) -> tuple[Floats, Floats]:
     """Merge points that share a cell of width `radius` or a chain of such distances."""
     _, first, cell = np.unique(
@@ -139,6 +158,7 @@ def prepare(
     names: Sequence[str],
     merge_radius: float = 0,
     precision: Floats | None = None,
+    triangulation: str = "auto",
 ) -> Problem:
     """Merge ties, check that the exact fit exists and is affordable, and whiten."""
     X, weights = merge_rows(X, weights)
@@ -146,16 +166,23 @@ def prepare(
     check_size(n, d)
     origin, whitening, tolerance = whitening_frame(X, names, precision)
     points = change_frame(X, origin, whitening)
-    tree, radius = KDTree(points, leafsize=2), max(tolerance, merge_radius)
-    if tree.query(points, k=[2], distance_upper_bound=radius)[0].min() < np.inf:
+    radius = max(tolerance, merge_radius)
+    if _has_near_twins(points, radius):
         points, weights = _merge_near(points, weights, radius)
         if len(points) <= d or np.linalg.matrix_rank(points - points[0], radius) < d:
             raise DegenerateGeometryError
-        tree = KDTree(points, leafsize=2)
+    tree = KDTree(
+        points,
+        leafsize=2 if n < _MANY_POINTS else 8,
+        balanced_tree=n < _MANY_POINTS,
+        compact_nodes=False,
+    )
     weights = np.maximum(weights[tree.indices], _WEIGHT_FLOOR / n)
     weights /= weights.sum()
     sources = tree.indices if len(points) == n else None
-    problem = Problem(points[tree.indices], weights, origin, whitening, tolerance, radius, sources)
+    problem = Problem(
+        points[tree.indices], weights, origin, whitening, tolerance, radius, sources, triangulation
+    )
     if np.linalg.eigvalsh(problem.covariance)[0] < 1e3 * _WEIGHT_FLOOR:
         raise spike_error()
     return problem

@@ -11,6 +11,7 @@ class Options(NamedTuple):
     tol: float = 1e-4
     max_iter: int = 3000
     report: Callable[[int, Tent], None] | None = None  # called after each iteration
+    triangulation: str = "auto"
 
 
 class Goal(NamedTuple):

@@ -7,11 +7,12 @@ constants were fitted on some fifty problems; benchmarks/accuracy.py checks them
 
 import math
 
-from ..._core.arrays import Floats
+from .problem import Problem
 from .protocol import Goal
 
 # Temperatures are in mean log-likelihood: a kink nearer than that counts as touched.
-_START_TEMPERATURE = 1.5e-3
+_START_TEMPERATURE = 1.5e-3  # also the hottest
+_SOLID_TEMPERATURE = 4e-4  # the start from three dimensions on, where each pole has more kinks
 _WARM_TEMPERATURE = 3e-4
 _STEADY_TEMPERATURE = 6e-4
 _COLDEST = 1e-16
@@ -22,7 +23,7 @@ _WINDOW = 4  # the steps over which that is measured
 
 # Effort on ordinary data at the default tolerance.
 _MEMORY = 0.6  # what is left of the average metric after a step
-_CG_STEPS = 12
+_CG_STEPS, _SOLID_CG_STEPS = 12, 9
 _TRUST = 85  # the most that a step may predict, in temperatures
 
 # Care divides the rates of cooling and fading, and multiplies the conjugate-gradient steps.
@@ -32,12 +33,13 @@ _SMOOTH_RATIO = 2.8  # predicted decrease over temperature, on ordinary data
 _ROUGHNESS_RATE = 0.2  # the weight of the latest step in the running roughness
 _ROUGH_MEMORY, _ROUGH_CG, _ROUGH_COOLING = 0.35, 0.7, 0.2  # care added by a unit of roughness
 
-# Stopping. The three limits are in tolerances.
+# Stopping. Decreases and gains are in tolerances.
 _DECREASE_RATE = 0.3  # the weight of the latest step in the typical decrease
-_SETTLED_DECREASE = 0.6
-_SETTLED_GAIN = 0.5  # over the last fifth of the run
+# The fewest iterations watched, the typical decrease, and the gain over the last fifth of the run.
+_LIMITS = 6, 0.6, 0.5
+_EASY_LIMITS = 3, 1.2, 0.4
+_SMOOTH_ENOUGH = 0.5  # the most roughness of an easy problem
 _CONFIRMING_GAIN = 0.3  # over a whole run after reheating
-_SHORTEST_WATCH = 6  # iterations
 _REHEATED_DECREASE = 50  # in tolerances
 
 # Runs that can freeze without any sign of it, and are therefore confirmed by reheating.
@@ -60,9 +62,11 @@ class Schedule:
         explains, as for points in convex position; those need more memory and patience.
     """
 
-    def __init__(self, goal: Goal, weights: Floats) -> None:
+    def __init__(self, goal: Goal, problem: Problem) -> None:
+        weights, self._solid = problem.weights, problem.points.shape[1] > 2
         self.tol = goal.tol
-        self.temperature = _WARM_TEMPERATURE if goal.warm else _START_TEMPERATURE
+        cold = _SOLID_TEMPERATURE if self._solid else _START_TEMPERATURE
+        self.temperature = _WARM_TEMPERATURE if goal.warm else cold
         self.roughness = 0.0
         self.typical_decrease = 0.0
         self._confirm = goal.confirm
@@ -79,7 +83,10 @@ class Schedule:
 
     @property
     def cg_steps(self) -> int:
-        return int(_CG_STEPS * (self._care + _ROUGH_CG * self.roughness))
+        return int(
+            (_SOLID_CG_STEPS if self._solid else _CG_STEPS)
+            * (self._care + _ROUGH_CG * self.roughness)
+        )
 
     @property
     def _cycle_length(self) -> int:
@@ -117,11 +124,14 @@ class Schedule:
 
     def settled(self) -> bool:
         """Whether both the jitter and the recent progress are well below the tolerance."""
-        watch = max(self._cycle_length // 5, _SHORTEST_WATCH)
+        # Nothing moves slowly in a solid problem of even weights, so its jitter says more.
+        easy = self._solid and not self._doubtful and self.roughness < _SMOOTH_ENOUGH
+        shortest, decrease, gain = _EASY_LIMITS if easy else _LIMITS
+        watch = max(self._cycle_length // 5, shortest)
         return (
             self._cycle_length > watch
-            and self.typical_decrease < _SETTLED_DECREASE * self.tol
-            and self._gain(watch) < _SETTLED_GAIN * self.tol
+            and self.typical_decrease < decrease * self.tol
+            and self._gain(watch) < gain * self.tol
         )
 
     def confirmed(self) -> bool:

@@ -1,5 +1,6 @@
 """From a problem to its MLE: choose a start, run a solver, and finish its answer."""
 
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from ..._core.arrays import Floats, weighted_sum
 from ..geometry._integrals import second_moments
-from .coarse import coarsen
+from ..geometry.data_hull import DegenerateGeometryError
+from .coarse import Subproblem, coarsen, enough_poles, heavy_points, with_cliffs
 from .local_metric import local_metric_steps
 from .problem import Problem
 from .protocol import Goal, Options
@@ -15,6 +17,11 @@ from .shor import shor_steps
 from .tent import Tent, ensure_concave, pitch, shake, stretch
 
 SOLVERS = {"local_metric": local_metric_steps, "shor": shor_steps}
+
+# In tolerances.
+_COARSE_TOL = 3
+_POLES_TOL = 0.6  # the rest is for the poles that were left out
+_CLIFF_COST = 0.3
 
 
 class Solution(NamedTuple):
@@ -27,12 +34,46 @@ def solve(
     problem: Problem, options: Options, guess: Floats | None = None, confirm: bool = True
 ) -> Solution:
     """Run a solver from `guess`, the heights of an earlier fit, if that is a good start."""
-    solver, tol, max_iter, report = options
+    if options.solver == "local_metric" and options.triangulation == "auto":
+        if poles := enough_poles(problem, options.tol):
+            return _solve_on_fewer_poles(problem, poles, options, guess)
+        if heavy := heavy_points(problem, options.tol):
+            with suppress(DegenerateGeometryError):
+                solution = _solve_heavy(problem, heavy, options, guess, confirm)
+                if solution.converged or solution.n_iter == options.max_iter:
+                    return solution
+                guess = solution.tent.heights
+        if guess is None and (coarse := coarsen(problem)):
+            rough = options._replace(tol=_COARSE_TOL * options.tol, report=None)
+            guess = coarse.lift(solve(coarse.problem, rough, confirm=False).tent, problem).heights
+    return _iterate(problem, options, guess, confirm)
+
+
+def _solve_on_fewer_poles(
+    problem: Problem, poles: Subproblem, options: Options, guess: Floats | None
+) -> Solution:
+    guess = None if guess is None else guess[poles.kept]
+    solution = solve(
+        poles.problem, options._replace(tol=_POLES_TOL * options.tol), guess, confirm=False
+    )
+    return solution._replace(tent=poles.lift(solution.tent, problem))
+
+
+def _solve_heavy(
+    problem: Problem, heavy: Subproblem, options: Options, guess: Floats | None, confirm: bool
+) -> Solution:
+    """It has converged only if the light points then cost next to nothing."""
+    tent, n_iter, converged = _iterate(
+        heavy.problem, options, None if guess is None else guess[heavy.kept], confirm
+    )
+    whole = ensure_concave(with_cliffs(tent, heavy.kept, problem))
+    cheap = tent.log_likelihood - whole.log_likelihood < _CLIFF_COST * options.tol
+    return Solution(whole, n_iter, converged and cheap)
+
+
+def _iterate(problem: Problem, options: Options, guess: Floats | None, confirm: bool) -> Solution:
+    solver, tol, max_iter, report, _ = options
     start = cold = _normalised(problem, problem.cold_heights())
-    if guess is None and solver == "local_metric" and (coarse := coarsen(problem)):
-        guess = solve(coarse, Options(solver, 2 * tol, max_iter), confirm=False).tent.at(
-            problem.points
-        )
     if guess is not None:
         start = max(cold, _normalised(problem, guess), key=lambda tent: tent.log_likelihood)
     steps = islice(SOLVERS[solver](start, Goal(tol, start is not cold, confirm)), max_iter)

@@ -95,11 +95,22 @@ def stretch(problem: Problem, heights: Floats, mesh: Mesh) -> Tent:
     return Tent(problem, heights, mesh, problem.integrate(mesh, heights))
 
 
+def spanning(
+    problem: Problem, kept: np.ndarray, mesh: Mesh, heights: Floats
+) -> tuple[Mesh, Floats]:
+    """A mesh and heights on the `kept` points, as a mesh and heights on them all."""
+    whole = Mesh(problem.points, kept.astype(np.intc)[mesh.simplices], mesh.neighbours)
+    lifted = np.zeros(len(problem.points))
+    lifted[kept] = heights
+    return whole, lifted
+
+
 def triangulate(problem: Problem, heights: Floats, concave: bool = False) -> tuple[Floats, Mesh]:
     """The tent's mesh, and the heights that it belongs to, shaken if the given ones fail."""
+    methods = (qhull_mesh,) if problem.triangulation == "qhull" else (insertion_mesh, qhull_mesh)
     for jitter in _JITTERS:
         shaken = shake(heights, jitter) if jitter else heights
-        for method in (insertion_mesh, qhull_mesh):
+        for method in methods:
             mesh = method(problem, shaken)
             if mesh is None or not _fills_hull(problem, mesh):
                 continue
