@@ -18,6 +18,7 @@ from ..geometry._points import change_frame
 from ..geometry.frame import invert_frame, log_abs_determinant
 from ._rays import ray_integrals
 from .base import MultivariateDistribution
+from .lattice import Lattice, build_lattice
 from .mle import TentDistribution
 
 _ROWS_PER_CALL = 64
@@ -115,15 +116,27 @@ class SmoothedTent(MultivariateDistribution, kind="smoothed_tent"):
     def _convolve(self, X: Floats, rule: _Rule) -> Floats:
         if not len(X):
             return np.empty(0)
-        return map_rows(partial(self._integrate, rule), X, _ROWS_PER_CALL)
+        return map_rows(partial(self._integrate, rule, self._lattice), X, _ROWS_PER_CALL)
 
-    def _integrate(self, rule: _Rule, X: Floats) -> Floats:
-        root, shape, constant = self._kernel
-        mle, points = self.mle, self.mle._whiten(X)
+    @cached_property
+    def _lattice(self) -> Lattice | None:
+        return build_lattice(self.mle, self._kernel[0].T)
+
+    def _integrate(self, rule: _Rule, lattice: Lattice | None, X: Floats) -> Floats:
+        points = self.mle._whiten(X)
+        values = (
+            np.full(len(X), np.nan) if lattice is None else lattice.log_densities(self.mle, points)
+        )
+        if (left := np.isnan(values)).any():
+            values[left] = self._along_rays(rule, points[left])
+        return values + self.mle._log_jacobian
+
+    def _along_rays(self, rule: _Rule, points: Floats) -> Floats:
+        (root, shape, constant), mle = self._kernel, self.mle
         centres = self._first_centres(points)
         starts = mle._locator.starts(centres)
         values = ray_integrals(mle._mesh, mle.heights, root, shape, *rule, points, centres, starts)
-        return values + (constant + mle._log_jacobian)
+        return values + constant
 
     def _count_reference_draws(self) -> int:
         return 10_000

@@ -36,6 +36,7 @@ def principal_axes(X: Floats, precision: Floats | None) -> Axes:
     origin = X[0] + (X - X[0]).mean(axis=0)
     centred = X - origin
     extent = np.abs(centred).max(axis=0)
+    extent[extent == 0] = 1
     _, spreads, directions = np.linalg.svd(np.linalg.qr(centred / extent, mode="r"))
     spreads = np.pad(spreads / np.sqrt(len(X)), (0, X.shape[1] - len(spreads)))
 
@@ -44,7 +45,7 @@ def principal_axes(X: Floats, precision: Floats | None) -> Axes:
     noise = _DEPENDENCE_MARGIN * rounding
     if precision is not None:
         noise += _SHORT_FLOAT_MARGIN * np.abs(directions) @ (precision * magnitudes)
-    return Axes(origin, extent, directions, spreads, rounding, spreads < noise)
+    return Axes(origin, extent, directions, spreads, rounding, spreads <= noise)
 
 
 def whitening_frame(
