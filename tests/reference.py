@@ -11,6 +11,17 @@ from sklearn.preprocessing import scale
 DATA = Path(__file__).parent / "data"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
 UNIVARIATE, MULTIVARIATE = EXPECTED["univariate"], EXPECTED["multivariate"]
+# logconcens 0.17-4's mean log-likelihoods. It stops after 49 iterations, so they are floors.
+CENSORED = {
+    "right": -1.18024679,
+    "inspected": -1.46665789,
+    "current_status": -0.39029502,
+    "binned": -1.91439638,
+}
+
+
+def load_intervals(name):
+    return np.loadtxt(DATA / "censored" / f"{name}.csv", delimiter=",", skiprows=1)
 
 
 def breast_cancer_components():

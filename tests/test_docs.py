@@ -1,7 +1,9 @@
 """The examples in the README, the manual and the docstrings run, and the links lead somewhere."""
 
 import doctest
+import inspect
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -18,12 +20,25 @@ PAGES = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name, (_, text) in PAGES.items() if "```python" in text])
-def test_code_blocks_run(name, tmp_path):
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * ("__main__" in text))
+        for name, (_, text) in PAGES.items()
+        if "```python" in text
+    ],
+)
+def test_code_blocks_run(name, tmp_path, monkeypatch):
     script = tmp_path / "page.py"
     script.write_text("\n".join(re.findall(r"```python\n(.*?)```", PAGES[name][1], re.DOTALL)))
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    if "__main__" in script.read_text():  # it starts processes, which import it
+        done = subprocess.run(
+            [sys.executable, script], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+    else:
+        monkeypatch.chdir(tmp_path)
+        assert runpy.run_path(str(script))["__file__"] == str(script)
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -41,6 +56,11 @@ def test_docstring_examples(name):
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted
     assert not failed
+
+
+@pytest.mark.parametrize("name", lc.__all__)
+def test_the_source_can_be_inspected(name):
+    assert f" {name}" in inspect.getsource(getattr(lc, name))
 
 
 @pytest.mark.parametrize("name", lc.__all__)

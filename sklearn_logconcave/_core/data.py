@@ -17,6 +17,7 @@ class Data(NamedTuple):
     provisional: bool = False  # a later step of EM will refine the fit
     precision: Floats | None = None  # of each column's type, where some are not double
     floors: Floats | None = None  # the least spread of each feature, if a caller sets one
+    folds: np.ndarray | None = None  # the fold that holds out each row, where the user chose them
     softness: float = 0.0  # the shortest that a margin's tail may be, in its standard deviations
 
     def take(self, rows: np.ndarray) -> "Data":

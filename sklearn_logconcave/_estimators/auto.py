@@ -1,9 +1,12 @@
 """The estimator for data of any shape."""
 
+import numbers
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.model_selection import check_cv
 
 from .._composite.distributions.rescaled import RescaledMixture
 from .._composite.solvers.stacking import families_for, make_folds, stack
@@ -14,7 +17,7 @@ from .._core.data import Data
 from .._core.random import RandomStateLike, as_generator
 from .density_base import DensityEstimator
 from .summary import Report, numbers_text
-from .validation import check_representable
+from .validation import check_representable, check_weights
 
 _SMALL_SAMPLE = 60  # rows, below which a fold can ill spare a fifth of them
 
@@ -33,8 +36,10 @@ class AutoLogConcaveDensity(DensityEstimator):
     ----------
     max_components : int, optional
         The most parts of a mixture. By default they are added while that gains, up to 100.
-    cv : int, default=5
-        The number of folds. Samples of under 60 rows get twice as many, up to one a row.
+    cv : int, splitter or iterable of splits, default=5
+        The number of folds; samples of under 60 rows get twice as many, up to one a row. Of a
+        splitter, the test sets are the folds, each is predicted from all the other rows, and equal
+        rows stay together.
     resolution : "auto", float or array-like of shape (n_features,), default="auto"
         The width over which tied values are spread. "auto" reads it off each column's gaps.
     random_state : int, Generator, RandomState or None, default=0
@@ -76,7 +81,7 @@ class AutoLogConcaveDensity(DensityEstimator):
         self,
         *,
         max_components: int | None = None,
-        cv: int = 5,
+        cv: Any = 5,
         resolution: str | ArrayLike = "auto",
         random_state: RandomStateLike = 0,
         n_jobs: int | None = None,
@@ -102,8 +107,19 @@ class AutoLogConcaveDensity(DensityEstimator):
             )
         return np.broadcast_to(widths, n_features)
 
+    def _training_data(self, X: Any, sample_weight: Any) -> tuple[Floats, Data]:
+        rows, data = super()._training_data(X, sample_weight)
+        if isinstance(self.cv, numbers.Number | str | None):
+            check_count(self.cv, "cv, if not a splitter,", 2)
+            return rows, data
+        folds = np.full(len(rows), -1)
+        for fold, (_, test) in enumerate(check_cv(self.cv).split(rows)):
+            folds[test] = fold
+        weights = check_weights(sample_weight, len(rows))
+        return rows, data._replace(folds=folds if weights is None else folds[weights > 0])
+
     def _fit(self, data: Data, refit: bool) -> None:
-        n_folds, d = check_count(self.cv, "cv", 2), data.X.shape[1]
+        d = data.X.shape[1]
         if self.max_components is not None:
             check_count(self.max_components, "max_components")
         report = _print_progress if check_verbose(self.verbose) else None
@@ -111,9 +127,11 @@ class AutoLogConcaveDensity(DensityEstimator):
         check_representable(data)
 
         table = prepare_table(data, self._checked_resolution(d), generator)
-        folds = make_folds(
-            table, n_folds * (2 if table.data.size < _SMALL_SAMPLE else 1), generator
-        )
+        if data.folds is None:
+            splits = table.folds(self.cv * (2 if table.data.size < _SMALL_SAMPLE else 1), generator)
+        else:
+            splits = table.given_folds(data.X, data.folds)
+        folds = make_folds(table, splits, generator)
         stacked = stack(folds, families_for(d), self.max_components, n_jobs, report)
 
         density = RescaledMixture(stacked.mixture(), table.origin, table.scale)

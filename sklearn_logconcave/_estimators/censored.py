@@ -274,8 +274,9 @@ def _check_that_an_mle_exists(bounds: Floats) -> None:
     low, high = bounds[:, 0].max(), bounds[:, 1].min()
     if low < high:
         raise ValueError(
-            f"These intervals have no unique MLE: all of them contain ({low:g}, {high:g}), so any "
-            "density there fits them perfectly. Add rows that do not overlap the others."
+            f"These intervals have no unique MLE: all {len(bounds)} sample(s) contain "
+            f"({low:g}, {high:g}), so any density there fits them perfectly. Add rows "
+            "that do not overlap the others."
         )
     finite = bounds[np.isfinite(bounds)]
     if low == high and ((bounds[:, 0] == bounds[:, 1]).any() or np.ptp(finite) == 0):

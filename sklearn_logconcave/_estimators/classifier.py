@@ -16,9 +16,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from .._composite.solvers.classes import Recipe, pooled_scale, rank_recipes
 from .._core.alerts import warn
 from .._core.arrays import Floats, merge_rows
-from .._core.checks import as_finite, check_n_jobs
+from .._core.checks import as_finite, check_n_jobs, spike_error
 from .._core.data import Data
 from .._core.parallel import map_tasks
+from .._core.sample_size import kish_size
 from .._multivariate.geometry.frame import principal_axes
 from .components import GroupEstimator, family_templates, log_joint
 from .copula import LogConcaveCopulaDensity
@@ -28,6 +29,7 @@ from .nested import declines_weights, fit_nested
 from .validation import (
     check_representable,
     check_rows,
+    check_spread,
     check_weights,
     column_precision,
     feature_labels,
@@ -125,7 +127,7 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
                 )
             members = [labels == label for label in self.classes_[present]]
             whole = Data(rows, None, len(rows), feature_labels(self), precision=column_precision(X))
-            check_representable(whole)
+            _check_table(whole, weights)
             groups = [_group(whole, weights, rows_of_class) for rows_of_class in members]
             shares = _class_shares(groups)
             self.priors_ = self._checked_priors(shares, present)
@@ -149,7 +151,7 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         if template is None:
             # The choice must not tell counts from repeated rows, nor one order from another.
             groups = [
-                g._replace(X=X, weights=w)
+                g._replace(X=X, weights=w, provisional=True)
                 for g in groups
                 for X, w in [merge_rows(g.X, g.row_weights)]
             ]
@@ -235,6 +237,15 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         return np.exp(self.predict_log_proba(X))
 
 
+def _check_table(whole: Data, weights: Floats | None) -> None:
+    """The floors come from the whole table, so that must vary."""
+    if not np.ptp(whole.X, axis=0).any():
+        check_spread(whole)
+    if weights is not None and kish_size(weights) == 1:
+        raise spike_error()
+    check_representable(whole)
+
+
 def _group(whole: Data, weights: Floats | None, members: np.ndarray) -> Data:
     own_weights = None if weights is None else weights[members]
     return select_data(whole.X[members], own_weights, whole.names, whole.precision)
@@ -255,9 +266,7 @@ def _default_recipes(n_features: int) -> list[Recipe]:
     recipes = [Recipe(copula, _LOW_FLOOR, _SOFTNESS), Recipe(copula, _LEAST_FLOOR)]
     if n_features == 1:
         return recipes
-    recipes += [
-        Recipe(independent, floor, _SOFTNESS) for floor in (_LOW_FLOOR, _HIGH_FLOOR, _LEAST_FLOOR)
-    ]
+    recipes += [Recipe(independent, floor, _SOFTNESS) for floor in (_LOW_FLOOR, _HIGH_FLOOR)]
     return recipes + [Recipe(templates["exact"])] if "exact" in templates else recipes
 
 

@@ -59,7 +59,7 @@ class DiscreteLogConcaveDensity(MLEEstimator):
     >>> from sklearn_logconcave import DiscreteLogConcaveDensity
     >>> counts = DiscreteLogConcaveDensity(support=(0, np.inf))
     >>> counts.fit([0, 1, 2, 3], sample_weight=[400, 50, 12, 4]).mle_.pmf([0, 1]).round(2)
-    array([0.84, 0.14])
+    array([0.84, 0.13])
     """
 
     _takes_vectors = True

@@ -21,7 +21,7 @@ from .mle_base import MLEEstimator
 from .validation import as_rows
 
 _ROTATION_STEPS = 60
-_FEW_ROTATION_STEPS, _FEW_STEPS = 15, 2  # for a fit that EM will continue, or that is only compared
+_FEW_ROTATION_STEPS, _FEW_STEPS = 8, 2  # for a fit that EM will continue, or that is only compared
 _FLAT_FLOOR = 1e-3  # of each feature's range
 
 

@@ -47,9 +47,10 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
     Examples
     --------
     >>> import numpy as np
-    >>> from sklearn_logconcave import LogConcaveOutlierDetector
+    >>> from sklearn_logconcave import LogConcaveDensity, LogConcaveOutlierDetector
     >>> X = np.random.default_rng(0).exponential(size=(200, 1))
-    >>> LogConcaveOutlierDetector().fit(X).predict([[-0.5], [0.5], [9.0]])
+    >>> detector = LogConcaveOutlierDetector(estimator=LogConcaveDensity()).fit(X)
+    >>> detector.predict([[-0.5], [0.5], [9.0]])
     array([-1,  1, -1])
     """
 

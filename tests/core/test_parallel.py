@@ -12,6 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_limits
 
 from sklearn_logconcave import (
+    AutoLogConcaveDensity,
     LogConcaveDensity,
     LogConcaveMixture,
     MultiLogConcaveDensity,
@@ -40,6 +41,7 @@ def everything(n_jobs):
         ).bootstrap_distribution,
         mixture.fit(X).score_samples(X),
         mixture.set_params(init_params="random").fit(X[:, :1]).lower_bounds_,
+        AutoLogConcaveDensity(max_components=2, cv=2, n_jobs=n_jobs).fit(X).score_samples(X),
         search.fit(X).cv_results_["mean_test_score"],
     ]
     return np.concatenate(results).tolist()
@@ -61,6 +63,7 @@ def test_processes_agree_with_one(serial):
     assert everything(2) == serial
 
 
+@pytest.mark.slow
 def test_dask_agrees_also_when_a_worker_is_lost(serial, client, tmp_path):
     with joblib.parallel_config(backend="dask"):
         assert everything(-1) == serial

@@ -30,8 +30,37 @@ def test_every_released_format_opens_whole(models, version):
         assert repr(clone(model)) == repr(fresh)
         if hasattr(model, "summary"):
             assert model.summary().startswith(type(model).__name__)
-            assert np.isfinite(model.score(model.sample(5, random_state=0)))
+            draws = model.sample(5, random_state=0)
+            assert np.isfinite(model.score(np.broadcast_to(draws, (5, X.shape[1]))))
     assert stored[0][0].optimality_process(stored[0][1]).max() < 1e-9
+
+
+@pytest.mark.parametrize("version", range(1, saving.FORMAT_VERSION + 1))
+def test_released_distributions_regions_and_results_open(version):
+    stored = pickle.loads((DATA / "saved" / f"results_{version}.pickle").read_bytes())
+    density, X, scores = stored["distribution"]
+    assert_allclose(density.logpdf(X), scores, rtol=1e-9)
+    region, X, inside = stored["region"]
+    assert (region.contains(X) == inside).all()
+    assert (stored["expectation"][0].value == stored["expectation"][1]).all()
+    assert stored["bootstrap"][0].confidence_interval.low == stored["bootstrap"][1]
+    assert all(test.pvalue == pvalue for test, pvalue in stored["tests"])
+    again = pickle.loads(pickle.dumps(stored))
+    assert again["bootstrap"][0].confidence_interval == stored["bootstrap"][0].confidence_interval
+    assert type(again["expectation"][0]) is lc.Expectation
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_format_1_gains_the_new_attributes_and_can_be_refitted():
+    stored = [model for model, _, _ in pickle.loads((DATA / "saved/format_1.pickle").read_bytes())]
+    assert (stored[3].bandwidth_, stored[5].bandwidth_, stored[7].n_components_) == (0, 0, 2)
+    assert stored[4].bandwidth_ ** 4 == pytest.approx(
+        np.diag(stored[4].smoothing_covariance_).prod()
+    )
+    low, high = stored[0].mode_interval()
+    assert low <= stored[0].mle_.mode() <= high
+    X = np.random.default_rng(1).gamma(2.0, size=(40, 2)) + 9 * (np.arange(40)[:, None] % 2)
+    assert np.isfinite(stored[7].set_params(warm_start=True).fit(X).lower_bound_)
 
 
 def test_round_trips_are_exact(models, tmp_path):
@@ -40,12 +69,12 @@ def test_round_trips_are_exact(models, tmp_path):
         for copy in (pickle.loads(pickle.dumps(model)), joblib.load(tmp_path / "model", "r")):
             assert (outputs(copy, X) == expected).all()
         del copy
-        if hasattr(model, "distribution_"):
+        if hasattr(model, "distribution_") and model.distribution_.n_features == X.shape[1]:
             density = pickle.loads(pickle.dumps(model.distribution_))
             assert (density.logpdf(X).ravel() == expected).all()
 
 
-def test_pickles_name_only_numpy_and_public_classes(models):
+def test_pickles_name_no_private_path_but_that_of_the_format(models):
     named = set()
 
     class Recorder(pickle.Unpickler):
@@ -54,10 +83,8 @@ def test_pickles_name_only_numpy_and_public_classes(models):
             return super().find_class(module, name)
 
     Recorder(io.BytesIO(pickle.dumps(models))).load()
-    ours = {name for module, name in named if module == "sklearn_logconcave"}
-    assert len(ours) == 5
-    assert ours <= set(lc.__all__)
-    assert {module.split(".")[0] for module, name in named if name not in ours} == {"numpy"}
+    ours = {(module, name) for module, name in named if module.split(".")[0] != "numpy"}
+    assert ours == {(saving.__name__, "new_instance")}
 
 
 def test_caches_are_not_saved(models):

@@ -14,12 +14,18 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_logconcave import (
+    AutoLogConcaveDensity,
+    CensoredLogConcaveDensity,
+    DiscreteLogConcaveDensity,
     LogConcaveClassifier,
     LogConcaveCopulaDensity,
     LogConcaveDensity,
+    LogConcaveICA,
     LogConcaveMixture,
+    LogConcaveOutlierDetector,
     MultiLogConcaveDensity,
 )
+from sklearn_logconcave._estimators.base import Estimator
 
 
 class FirstColumn(LogConcaveDensity):
@@ -28,20 +34,37 @@ class FirstColumn(LogConcaveDensity):
     _takes_vectors = False
 
     def _estimate(self, data, start):
-        super()._estimate(data._replace(X=data.X[:, :1]), start)
+        return super()._estimate(data._replace(X=data.X[:, :1]), start)
+
+
+class WholeFirstColumn(DiscreteLogConcaveDensity):
+    _takes_vectors = False
+
+    def _rows(self, X, reset):
+        return np.round(10 * Estimator._rows(self, X, reset))
+
+    def _estimate(self, data, start):
+        return super()._estimate(data._replace(X=data.X[:, :1]), start)
+
+
+class FirstColumnAsBins(CensoredLogConcaveDensity):
+    def _rows(self, X, reset):
+        return Estimator._rows(self, X, reset)[:, :1] + [0, 1e-3]
+
+    def fit(self, X, y=None, sample_weight=None):
+        super().fit(X, y, sample_weight)
+        self._rows(X, reset=True)
+        return self
 
 
 def expected_failures(estimator):
-    """test_input.py makes each of these checks in two dimensions."""
-    equivalence = "check_sample_weight_equivalence_on_dense_data"
+    """test_input.py makes the check of weights in two dimensions."""
     if isinstance(estimator, MultiLogConcaveDensity):
-        return {equivalence: "the exact MLE of 15 x 30 data does not exist"}
-    if isinstance(estimator, LogConcaveClassifier):
-        return {
-            equivalence: "a class has a single distinct row, and so no density",
-            "check_sample_weights_shape": "a column is constant within a class",
-            "check_sample_weights_not_overwritten": "a column is constant within a class",
-        }
+        reason = "the exact MLE of 15 x 30 data does not exist"
+        return {"check_sample_weight_equivalence_on_dense_data": reason}
+    if isinstance(estimator, LogConcaveOutlierDetector):
+        reason = "contamination is the rate on new rows, not on the training rows"
+        return dict.fromkeys(["check_outliers_train", "check_outliers_fit_predict"], reason)
     return {}
 
 
@@ -50,18 +73,26 @@ CHECKED = [
     MultiLogConcaveDensity(),
     LogConcaveCopulaDensity(),
     LogConcaveMixture(),
+    LogConcaveICA(random_state=0, tol=1e-2),
+    AutoLogConcaveDensity(max_components=2, cv=2),
     LogConcaveClassifier(),
+]
+ALSO_CHECKED = [
+    WholeFirstColumn(),
+    FirstColumnAsBins(),
+    LogConcaveOutlierDetector(estimator=LogConcaveCopulaDensity()),
 ]
 
 
-@parametrize_with_checks(CHECKED, expected_failed_checks=expected_failures)
+@parametrize_with_checks(CHECKED + ALSO_CHECKED, expected_failed_checks=expected_failures)
+@pytest.mark.filterwarnings("ignore:The data are flat")
 def test_scikit_learns_checks(estimator, check):
     if isinstance(estimator, MultiLogConcaveDensity) and "check_dtype_object" in repr(check):
         pytest.xfail("its ten features take many minutes; test_input.py has object arrays in two")
     check(estimator)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::sklearn_logconcave.MisfitWarning")
 @pytest.mark.parametrize(
     ("width", "estimator", "grid"),
     [
@@ -69,12 +100,14 @@ def test_scikit_learns_checks(estimator, check):
         (2, MultiLogConcaveDensity(), {"bandwidth": [0.0, "auto"]}),
         (30, LogConcaveCopulaDensity(), {"shrinkage": ["auto", 0.5]}),
         (2, LogConcaveMixture(random_state=0), {"n_components": [1, 2]}),
-        (30, LogConcaveMixture(2, random_state=0), {"init_params": ["kmeans", "hierarchical"]}),
+        (30, LogConcaveMixture(2, random_state=0), {"init_params": ["auto", "hierarchical"]}),
         (
             2,
             LogConcaveClassifier(estimator=MultiLogConcaveDensity()),
             {"estimator__bandwidth": [0, 1]},
         ),
+        (2, AutoLogConcaveDensity(cv=2), {"max_components": [None, 1]}),
+        (4, LogConcaveICA(random_state=0), {"n_init": [3, 1]}),
         (30, LogConcaveClassifier(), {"priors": [None, [0.5, 0.5]]}),
     ],
 )
@@ -105,7 +138,7 @@ def test_sample_weight_is_routed(rng, estimator):
 
 
 @pytest.mark.parametrize(
-    "estimator", [*CHECKED[:4], MultiLogConcaveDensity(bandwidth="auto")], ids=repr
+    "estimator", [*CHECKED[:6], MultiLogConcaveDensity(bandwidth="auto")], ids=repr
 )
 def test_scoring_from_threads(rng, estimator):
     X, batches = rng.normal(size=(100, 2)), 2 * rng.normal(size=(16, 30, 2))
@@ -131,4 +164,7 @@ def test_the_default_component_can_be_searched(rng, model, d, kind):
     copy = clone(implicit.best_estimator_).set_params(estimator__bandwidth=2.0)
     assert implicit.best_estimator_.get_params()["estimator__bandwidth"] == 0.5
     with pytest.raises(ValueError, match="Invalid parameter 'width'"):
-        copy.set_params(estimator__width=1).fit(X, y)
+        copy.set_params(estimator__width=1)
+    with pytest.raises(ValueError, match="Invalid parameter 'bandwith'"):
+        model.set_params(estimator__bandwith=1)
+    assert model.estimator is None

@@ -19,6 +19,8 @@ ESTIMATORS = {
     "smoothed": MultiLogConcaveDensity(bandwidth="auto"),
     "copula": lc.LogConcaveCopulaDensity(),
     "mixture": lc.LogConcaveMixture(2, random_state=0),
+    "ica": lc.LogConcaveICA(random_state=0),
+    "auto": lc.AutoLogConcaveDensity(max_components=2, cv=2),
     "classifier": lc.LogConcaveClassifier(),
 }
 LABELS = np.arange(40) % 2
@@ -119,9 +121,12 @@ def test_bad_values_are_refused_and_lose_nothing(estimator, X, spoil, message):
 
 
 def test_a_late_failure_keeps_the_earlier_fit(estimator, X):
+    flat, message = np.ones((40, 1)), "Too few distinct points"
+    if isinstance(estimator, lc.AutoLogConcaveDensity):  # it takes constant data
+        flat, message = X[:, :1] * 1e-200, "Rescale"
     before = dict(vars(estimator.fit(frame(X), LABELS)))
-    with pytest.raises(ValueError, match="Too few distinct points"):
-        estimator.fit(np.ones((40, 1)), LABELS)
+    with pytest.raises(ValueError, match=message):
+        estimator.fit(flat, LABELS)
     assert vars(estimator).keys() == before.keys()
     assert all(vars(estimator)[name] is value for name, value in before.items())
 
@@ -276,6 +281,9 @@ def test_weights_hundreds_of_orders_apart(estimator, X, rng, scale):
     ],
 )
 def test_bad_weights(estimator, X, weights, message):
+    if isinstance(estimator, lc.AutoLogConcaveDensity) and "spike" in message:
+        assert estimator.fit(X, sample_weight=weights).score_samples(X).argmax() == 0
+        return
     with pytest.raises(ValueError, match=message):
         estimator.fit(X, LABELS, sample_weight=weights)
 
@@ -300,6 +308,14 @@ def test_bad_weights(estimator, X, weights, message):
         {"n_components": 41},
         {"init_params": "k"},
         {"verbose": "yes"},
+        {"triangulation": "delaunay"},
+        {"support": (1, 0)},
+        {"mode": "left"},
+        {"cv": 1},
+        {"max_components": 0},
+        {"resolution": -1},
+        {"resolution": "fine"},
+        {"n_jobs": 0},
         {"estimator": lc.LogConcaveClassifier()},
     ],
     ids=str,
@@ -331,3 +347,44 @@ def test_heavy_rows_beside_negligible_twins_score_their_own_height(seed):
     weights = np.where(np.arange(24) < 7, 1, 1e-100)
     fit = lc.MultiLogConcaveDensity().fit(X, sample_weight=weights)
     assert fit.mle_.logpdf(X[:7]).mean() == pytest.approx(fit.log_likelihood_, abs=1e-5)
+
+
+def test_dates_are_refused_by_their_column():
+    days = pd.date_range("2020-01-01", periods=40)
+    columns = days, days.tz_localize("UTC"), days - days[0], days.to_period("D"), days.date
+    tables = [pd.DataFrame({"x": WHOLE[:, 0], "when": column}) for column in columns]
+    tables.append(pl.DataFrame({"x": WHOLE[:, 0], "when": list(days.date)}))
+    for table in tables:
+        with pytest.raises(ValueError, match="dates or durations in column 'when'"):
+            lc.LogConcaveCopulaDensity().fit(table)
+    with pytest.raises(ValueError, match="dates or durations in column 1"):
+        lc.LogConcaveCopulaDensity().fit([[1.0, day] for day in days.to_numpy()])
+    with pytest.raises(ValueError, match="dates or durations"):
+        LogConcaveDensity().fit(pl.Series(list(days.date)))
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, pd.DataFrame])
+def test_flat_data_are_refused_in_single_precision_too(rng, wrap):
+    with pytest.raises(ValueError, match="linearly dependent"):
+        MultiLogConcaveDensity().fit(wrap(rng.dirichlet([6, 2, 1], 200).astype("f4")))
+    places = rng.normal([52, 13], 0.001, size=(50, 2)).astype("f4")
+    assert MultiLogConcaveDensity().fit(wrap(places)).converged_
+
+
+def test_huge_limits_and_numpys_module_are_accepted():
+    for estimator in (LogConcaveDensity, MultiLogConcaveDensity, lc.LogConcaveCopulaDensity):
+        fit = estimator(max_iter=2**70).fit(WHOLE[:, :1])
+    assert fit.sample(3, random_state=np.random).shape == (3, 1)
+    assert fit.distribution_.rvs(size=np.array([2, 3])).shape == (2, 3)
+
+
+@pytest.mark.parametrize(
+    "kind", [LogConcaveDensity, MultiLogConcaveDensity, lc.LogConcaveCopulaDensity]
+)
+@pytest.mark.filterwarnings("error")
+def test_a_bandwidth_rule_says_when_it_ignores_the_scale(rng, kind):
+    X = rng.normal(size=(200, 1 if kind is LogConcaveDensity else 2))
+    expected = 200 ** (-1 / (X.shape[1] + 4))
+    assert kind(bandwidth="scott").fit(X).bandwidth_ == pytest.approx(expected)
+    with pytest.warns(UserWarning, match="ignores the scale"):
+        assert kind(bandwidth="scott").fit(X / 100).bandwidth_ == pytest.approx(expected)

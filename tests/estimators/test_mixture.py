@@ -3,16 +3,17 @@ import pytest
 from numpy.testing import assert_allclose
 from reference import breast_cancer_components
 from scipy.special import logsumexp
-from sklearn.datasets import load_breast_cancer
+from sklearn.datasets import load_breast_cancer, load_iris, load_wine
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.preprocessing import scale
 
 from sklearn_logconcave import (
     LogConcaveCopulaDensity,
     LogConcaveDensity,
+    LogConcaveICA,
     LogConcaveMixture,
     MultiLogConcaveDensity,
 )
@@ -30,13 +31,12 @@ def errors(found, truth):
 def test_breast_cancer():
     X, y = breast_cancer_components()
     counts = [errors(LogConcaveMixture(2, random_state=s).fit_predict(X), y) for s in range(3)]
-    assert np.median(counts) <= 50
+    assert max(counts) <= 48
 
 
 def test_all_thirty_features():
     X, y = load_breast_cancer(return_X_y=True)
     fit = LogConcaveMixture(2, random_state=0).fit(scale(X))
-    assert isinstance(fit.estimators_[0], LogConcaveCopulaDensity)
     assert errors(fit.labels_, y) < 57
 
 
@@ -49,7 +49,9 @@ def test_skewed_clusters_are_found_better_than_by_gaussians(rng, d):
     assert errors(ours, y) < errors(theirs, y)
 
 
-@pytest.mark.parametrize("init", ["kmeans", "hierarchical", "gaussian", "random"])
+@pytest.mark.parametrize(
+    "init", ["auto", "kmeans", "hierarchical", "gaussian", "random", "k-means++"]
+)
 @pytest.mark.parametrize("d", [1, 2, 5])
 def test_em_is_consistent(rng, init, d):
     X, y = skewed(rng, 120, d, gap=12)
@@ -80,7 +82,7 @@ def test_em_reaches_a_fixed_point(rng):
         assert refit.log_likelihood_ == pytest.approx(component.log_likelihood_, abs=1e-4)
 
 
-@pytest.mark.parametrize("init", ["kmeans", "hierarchical", "gaussian", "random"])
+@pytest.mark.parametrize("init", ["auto", "kmeans", "hierarchical", "gaussian", "random_from_data"])
 def test_tied_rows_count_by_their_multiplicity(rng, init):
     X = skewed(rng, 400, 1, gap=8)[0].round(1)
     rows, counts = np.unique(X, axis=0, return_counts=True)
@@ -95,7 +97,7 @@ def test_tied_rows_count_by_their_multiplicity(rng, init):
 def test_one_component_is_the_plain_estimate(rng):
     X = rng.gamma(2.0, size=(80, 2))
     assert_allclose(
-        LogConcaveMixture().fit(X).score_samples(2 * X),
+        LogConcaveMixture(estimator=MultiLogConcaveDensity()).fit(X).score_samples(2 * X),
         MultiLogConcaveDensity().fit(X).score_samples(2 * X),
         atol=1e-6,
     )
@@ -155,3 +157,70 @@ def test_cross_validation_chooses_the_number_of_components(rng):
         LogConcaveMixture(random_state=0), {"n_components": [1, 2, 3, 6]}, cv=folds
     )
     assert search.fit(X).best_params_ == {"n_components": 3}
+
+
+@pytest.mark.parametrize(("load", "least"), [(load_iris, 0.85), (load_wine, 0.85)])
+def test_real_clusters_are_found_in_any_units(load, least):
+    X, y = load(return_X_y=True)
+    labels = LogConcaveMixture(3, random_state=0).fit_predict(X)
+    assert adjusted_rand_score(labels, y) > least
+    rescaled = X * 10.0 ** np.arange(X.shape[1])
+    assert (
+        adjusted_rand_score(LogConcaveMixture(3, random_state=0).fit_predict(rescaled), labels) == 1
+    )
+
+
+def test_thin_parallel_clusters_get_independent_components(rng):
+    y = np.arange(240) % 2
+    X = rng.exponential(size=(240, 1)) + 0.01 * (
+        rng.normal(size=(240, 4)) + np.outer(y, [6, -6, 0, 0])
+    )
+    fit = LogConcaveMixture(2, random_state=0).fit(X)
+    assert isinstance(fit.estimators_[0], LogConcaveICA)
+    assert errors(fit.labels_, y) < 5
+
+
+def test_two_components_score_about_as_well_as_one():
+    X, folds = scale(load_wine().data), KFold(3, shuffle=True, random_state=0)
+    one, two = (cross_val_score(LogConcaveMixture(k, random_state=0), X, cv=folds) for k in (1, 2))
+    assert two.mean() > one.mean() - 0.15 * 13
+
+
+@pytest.mark.parametrize(
+    ("draw", "count"),
+    [
+        (lambda rng: rng.gamma(2.0, size=400), 1),
+        (lambda rng: rng.random(400), 1),
+        (lambda rng: rng.poisson(3, size=1000), 1),
+        (lambda rng: rng.gamma(2.0, size=600) + 12 * (np.arange(600) % 3), 3),
+    ],
+)
+def test_the_number_of_components_is_chosen(rng, draw, count):
+    fit = LogConcaveMixture("auto", random_state=0).fit(draw(rng)[:, None])
+    assert fit.n_components_ == len(fit.weights_) == count
+
+
+@pytest.mark.parametrize("init", ["auto", "kmeans", "hierarchical"])
+def test_restarts_differ(rng, capsys, init):
+    options = {"init_params": init, "n_init": 4, "max_iter": 2, "verbose": 1, "random_state": 0}
+    with pytest.warns(ConvergenceWarning):
+        LogConcaveMixture(5, estimator=LogConcaveCopulaDensity(), **options).fit(
+            rng.random((200, 2))
+        )
+    assert len(set(capsys.readouterr().out.splitlines())) >= 3
+
+
+@pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_single_warm_steps_converge(rng, d):
+    X, fit = (
+        skewed(rng, 150, d)[0],
+        LogConcaveMixture(2, warm_start=True, max_iter=1, random_state=0),
+    )
+    assert not fit.fit(X).converged_
+    assert any(fit.fit(X).converged_ for _ in range(60))
+
+
+def test_only_full_covariances_are_taken(rng):
+    with pytest.raises(ValueError, match=r"covariance_type must be 'full'.*'diag'"):
+        LogConcaveMixture(covariance_type="diag").fit(rng.random((20, 2)))

@@ -11,7 +11,7 @@ from sklearn_logconcave._inference.multiscale.curved import concavity_deficits
 from sklearn_logconcave._multivariate.solvers.problem import prepare
 
 
-@pytest.mark.parametrize("method", ["trace", "permutation", "multiscale"])
+@pytest.mark.parametrize("method", ["trace", "projections", "permutation", "multiscale"])
 @pytest.mark.parametrize("d", [1, 2])
 @pytest.mark.filterwarnings("ignore:With 2 feature.*multiscale")
 def test_mixtures_are_rejected_and_normals_are_not(rng, method, d):
@@ -68,12 +68,14 @@ def test_a_method_that_loses_its_level_warns(rng):
         log_concavity_test(rng.normal(size=20), calibrate=False, n_resamples=5)
 
 
+@pytest.mark.slow
 def test_the_default_holds_its_level_on_skewed_data(rng):
     samples = rng.gamma(2.0, size=(300, 100))
     pvalues = [log_concavity_test(x, n_resamples=19, random_state=rng).pvalue for x in samples]
     assert np.mean(np.array(pvalues) <= 0.05) <= 0.08
 
 
+@pytest.mark.slow
 def test_calibration_spares_laplace_data_that_the_published_test_rejects(rng):
     samples = rng.laplace(size=(12, 100, 2))
 
@@ -92,6 +94,31 @@ def test_bad_input(rng):
     with pytest.raises(ValueError, match="calibrate must be one of"):
         log_concavity_test([1, 2, 3], calibrate="yes")
     with pytest.raises(ValueError, match="too large"):
-        log_concavity_test(rng.normal(size=(569, 30)))
+        log_concavity_test(rng.normal(size=(569, 30)), method="trace")
     with pytest.raises(ValueError, match="column 1 are constant"):
         log_concavity_test([[1, 0], [2, 0], [3, 0]])
+
+
+def test_wide_data_fall_back_on_projections(rng):
+    X = rng.normal(size=(300, 12))
+    result = log_concavity_test(X, n_resamples=19, random_state=0)
+    assert (result.method, result.pvalue > 0.05) == ("projections", True)
+    X[:150] += 2.5  # no feature alone shows it
+    assert log_concavity_test(X, n_resamples=19, random_state=0).pvalue == 0.05
+
+
+def test_rounding_is_no_cause_for_rejection(rng):
+    samples = rng.normal(size=(20, 300)).round()
+    pvalues = [log_concavity_test(x, n_resamples=9, random_state=rng).pvalue for x in samples]
+    assert np.mean(np.array(pvalues) <= 0.1) <= 0.15
+
+
+@pytest.mark.parametrize("d", [1, 4])
+def test_the_universal_test_is_an_e_value_with_power(rng, d):
+    def test(X):
+        return log_concavity_test(X, method="universal", n_resamples=4, random_state=rng)
+
+    assert np.mean([test(X).statistic for X in rng.exponential(size=(15, 60, d))]) < 1
+    result = test(rng.normal(size=(100, d)) + 8 / d**0.5 * (np.arange(100)[:, None] % 2))
+    assert result.pvalue == pytest.approx(1 / result.statistic)
+    assert result.pvalue < 0.01

@@ -11,7 +11,12 @@ from sklearn_logconcave import MultiLogConcaveDensity
 
 SOLVERS = ["local_metric", "shor"]
 CASES = [("local_metric", name) for name in MULTIVARIATE]
-CASES += [("shor", name) for name in MULTIVARIATE if case_size(name) <= 500]
+SLOW_FOR_SHOR = "d3_n500", "d4_n200", "d4_n500", "d5_n100", "d6_n50"
+CASES += [
+    pytest.param("shor", name, marks=[pytest.mark.slow] * name.endswith(SLOW_FOR_SHOR))
+    for name in MULTIVARIATE
+    if case_size(name) <= 500
+]
 
 
 @pytest.mark.parametrize(("solver", "name"), CASES)
@@ -81,6 +86,31 @@ def test_a_coarse_start_reaches_the_same_optimum(rng, monkeypatch):
     )
     direct = MultiLogConcaveDensity().fit(X)
     assert coarse.log_likelihood_ == pytest.approx(direct.log_likelihood_, abs=1e-4)
+
+    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.coarse._FEWEST_POLES", 0)
+    few = MultiLogConcaveDensity(tol=1e-3).fit(X)
+    assert len(few.mle_.vertices) < 5100
+    assert few.mle_.logpdf(X).mean() == pytest.approx(few.log_likelihood_)
+    assert few.log_likelihood_ > direct.log_likelihood_ - 1e-3
+    assert_allclose(few.mle_.mean(), X.mean(axis=0))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_qhull_can_build_every_tent(rng, monkeypatch, solver):
+    X = rng.gamma(2.0, size=(40, 3))
+    ours = MultiLogConcaveDensity(solver=solver).fit(X)
+    monkeypatch.delattr("sklearn_logconcave._multivariate.solvers.tent.upper_hull")
+    published = MultiLogConcaveDensity(solver=solver, triangulation="qhull").fit(X)
+    assert published.log_likelihood_ == pytest.approx(ours.log_likelihood_, abs=1e-4)
+
+
+def test_negligible_points_can_be_attached_afterwards(rng):
+    X = rng.uniform(-10, 10, size=(800, 2))
+    weights = np.exp(-(X**2).sum(axis=1) / 2)
+    fit = MultiLogConcaveDensity().fit(X, sample_weight=weights)
+    heavy = MultiLogConcaveDensity(tol=1e-5).fit(X, sample_weight=weights * (weights > 1e-7))
+    assert fit.log_likelihood_ > heavy.log_likelihood_ - 1e-4
+    assert np.average(fit.mle_.logpdf(X), weights=weights) == pytest.approx(fit.log_likelihood_)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

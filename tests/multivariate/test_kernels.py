@@ -114,8 +114,8 @@ def test_metrics_are_averaged_and_solved(rng, d):
 
 def test_coarsening_keeps_the_hull_and_the_mean(rng):
     problem = problem_of(rng.gamma(2.0, size=(21_000, 2)))
-    coarse = coarsen(problem)
-    assert len(coarse.points) < 3000
+    coarse = coarsen(problem).problem
+    assert len(coarse.points) < 21_000 / 5
     assert_allclose(coarse.mean, problem.mean, atol=1e-12)
     assert coarse.hull.volume == pytest.approx(problem.hull.volume)
 

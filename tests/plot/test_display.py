@@ -93,3 +93,51 @@ lc.DensityDisplay.from_estimator(lc.LogConcaveDensity().fit([1, 2]))
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path
     )
     assert "ImportError: DensityDisplay needs Matplotlib" in done.stderr
+
+
+def test_survival_and_hazard(rng):
+    time, limit = rng.weibull(2, size=(2, 80))
+    X = lc.intervals_from_events(np.minimum(time, limit), time < limit)
+    fit = lc.CensoredLogConcaveDensity().fit(X)
+    display = DensityDisplay.from_estimator(fit, X)
+    x, y = curve(display, "estimate")
+    assert_allclose(y, fit.distribution_.sf(x))
+    events = (time < limit)[np.argsort(X[:, 0])]
+    assert_allclose(
+        curve(display, "Kaplan-Meier")[1][1:], np.cumprod(1 - events / np.arange(80, 0, -1))
+    )
+    x, y = curve(DensityDisplay.from_estimator(fit, kind="hazard"), "estimate")
+    assert_allclose(y, fit.distribution_.hazard(x))
+
+
+def test_counts_stacks_and_bands(rng):
+    counts = lc.DiscreteLogConcaveDensity().fit(rng.poisson(3, 100))
+    x, y = curve(DensityDisplay.from_estimator(counts), "estimate")
+    assert_allclose(y, counts.distribution_.pmf(x))
+    auto = lc.AutoLogConcaveDensity(max_components=2, cv=2).fit(TABLE[["a"]])
+    x, y = curve(DensityDisplay.from_estimator(auto, kind="log_density"), "estimate")
+    assert_allclose(y, auto.distribution_.logpdf(x))
+    fit = lc.LogConcaveDensity().fit(rng.normal(size=200))
+    (band,) = DensityDisplay.from_estimator(fit, confidence_level=0.9).ax_.collections
+    x, y = band.get_paths()[0].vertices.T
+    assert y.max() == pytest.approx(fit.density_interval(x, 0.9)[1].max())
+
+
+def test_colours_keys_and_hand_placed_axes(pyplot):
+    X = TABLE[["a", "b"]]
+    fit = lc.LogConcaveMixture(2, random_state=0).fit(X)
+
+    def region_colours(**style):
+        ax = DensityDisplay.from_estimator(fit, kind="hdr", levels=0.9, **style).ax_
+        return [tuple(region.get_facecolor()[0][:3]) for region in ax.collections]
+
+    blue, orange = region_colours()
+    assert blue[2] > blue[0]
+    assert orange[0] > orange[2]
+    assert region_colours(colors="r") == [(1, 0, 0)]
+    assert region_colours(cmap=pyplot.cm.Reds) == region_colours(cmap="Reds") != [blue]
+    assert len(DensityDisplay.from_estimator(fit, X, colorbar=False).figure_.axes) == 1
+    DensityDisplay.from_estimator(fit, X, levels=[0.005], colors="r").figure_.canvas.draw()
+    ax = pyplot.figure().add_axes((0.5, 0.5, 0.4, 0.4))
+    panels = DensityDisplay.from_estimator(fit, kind="marginals", ax=ax).ax_
+    assert panels[0].get_position().x0 == pytest.approx(0.5)

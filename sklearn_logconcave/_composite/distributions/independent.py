@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy.fft import irfft, next_fast_len, rfft
 
 from ..._core.arrays import Floats
 from ..._multivariate.distributions.base import MultivariateDistribution
@@ -16,6 +16,13 @@ _CELLS_PER_DEVIATION = 400  # of the grid on which sources are convolved
 _CONVOLVED_TAIL = 1e-11  # the probability beyond that grid: less would drown in the FFT's rounding
 _MAX_CELLS = 2**16
 _NORMAL_KNOTS = np.linspace(-9, 9, 1201)
+
+
+def _convolve(first: Floats, second: Floats) -> Floats:
+    """Importing scipy.signal for this would slow every start of the package."""
+    length = len(first) + len(second) - 1
+    padded = next_fast_len(length, real=True)
+    return irfft(rfft(first, padded) * rfft(second, padded), padded)[:length]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +97,7 @@ class IndependentComponents(_Unmixed, kind="independent_components"):
             cells = np.arange(np.floor(low / step), np.ceil(high / step) + 2)
             with np.errstate(over="ignore"):
                 edges = margin.mean() + (cells - 0.5) * step / load
-            masses = fftconvolve(masses, np.abs(np.diff(margin._cdf(edges))))
+            masses = _convolve(masses, np.abs(np.diff(margin._cdf(edges))))
             held = np.flatnonzero(masses > _CONVOLVED_TAIL / _CELLS_PER_DEVIATION)
             masses, first = masses[held[0] : held[-1] + 1], first + cells[0] + held[0]
 

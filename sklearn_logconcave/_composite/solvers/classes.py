@@ -10,11 +10,12 @@ from ..._core.data import Data
 from .gaussians import normalise
 from .protocol import Fit
 
-_FOLDS, _FOLDS_OF_MANY_ROWS = 5, 3
-_MANY_ROWS = 500
+_FOLDS, _FOLDS_OF_MANY_ROWS = 4, 3
+_MANY_ROWS = 300
 _MOST_ROWS = 3000
 _FEWEST_ROWS = 30  # of a class, that are kept when the others are thinned
 _LEAST_PROBABILITY = 1e-4  # no one row may decide
+_LONE_ROW_FLOOR = 0.4
 _LEAST_WITHIN = 1e-6  # of a feature's variance in the whole table
 
 
@@ -25,7 +26,7 @@ class Recipe(NamedTuple):
 
     def fit(self, group: Data, scale: Floats) -> Fit:
         # A class of few rows says little about its own spread.
-        floors = max(self.floor, 1 / group.size) * scale if self.floor else None
+        floors = max(self.floor, _LONE_ROW_FLOOR / group.size) * scale if self.floor else None
         return self.template._fitted_copy(group._replace(floors=floors, softness=self.softness))
 
 
@@ -81,6 +82,6 @@ def rank_recipes(
 def _chances(
     recipe: Recipe, groups: list[Data], priors: Floats, scale: Floats, X: Floats
 ) -> Floats:
-    fits = [recipe.fit(group._replace(provisional=True), scale) for group in groups]
+    fits = [recipe.fit(group, scale) for group in groups]
     scores = np.array([fit.distribution_._score_rows(X) for fit in fits])
     return normalise(scores + np.log(priors)[:, None])[0]

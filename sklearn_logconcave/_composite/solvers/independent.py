@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Floats, merge_rows, weighted_covariance, weighted_sum
+from ..._core.checks import spike_error
 from ..._core.data import Data
 from ..._core.distribution import Distribution
 from ..._core.sample_size import lightest_rows, negligible_mass
@@ -76,6 +77,8 @@ def fit_independent(
     origin, whitening = whiten(X, shares, data.floors)
     # Negligible rows cost time, and their cliffs only roughen the likelihood.
     kept = ~lightest_rows(shares, _WORTH_TRIMMING * negligible_mass(data.size))
+    if data.floors is None and kept.sum() <= X.shape[1]:
+        raise spike_error()
     white = np.ascontiguousarray(change_frame(X[kept], origin, whitening).T)
     shares = np.maximum(shares[kept] / shares[kept].sum(), _LIGHTEST_SHARE)
     white = np.round(white / _GRAIN) * _GRAIN

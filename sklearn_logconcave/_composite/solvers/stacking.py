@@ -17,7 +17,7 @@ from ..._core.random import draw_seeds
 from ..distributions.mixture import MultivariateMixture
 from .gaussians import normalise, quick_gaussians
 from .parts import MOST_EXACT_FEATURES, draw_parts, fit_parts
-from .table import Table
+from .table import Splits, Table
 
 # How many parts are tried.
 _GROWTH = 1.45  # 1, 2, 3, 4, 6, 9, 13, 19, ...
@@ -71,8 +71,7 @@ def families_for(d: int) -> list[str]:
     return ["Gaussian", "copula", "independent"] + ["exact"] * (d <= MOST_EXACT_FEATURES)
 
 
-def make_folds(table: Table, count: int, generator: np.random.Generator) -> list[Fold]:
-    splits = table.folds(count, generator)
+def make_folds(table: Table, splits: Splits, generator: np.random.Generator) -> list[Fold]:
     return [
         Fold(
             table.data.take(train),

@@ -18,6 +18,8 @@ _DEVIATIONS_PER_MAD = 1.5
 _LATTICE_SHARE = 0.3  # of the gaps are one step in a rounded column
 _ATOM = 10  # times the typical count: a row so frequent is no accidental duplicate
 
+Splits = list[tuple[np.ndarray, np.ndarray]]
+
 
 class Table(NamedTuple):
     data: Data  # standardised
@@ -37,9 +39,7 @@ class Table(NamedTuple):
         noise = (generator.random(self.rows.shape) - 0.5) * (self.resolution / self.scale)
         return self.data._replace(X=self.data.X + np.round(noise / _GRAIN) * _GRAIN)
 
-    def folds(
-        self, count: int, generator: np.random.Generator
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
+    def folds(self, count: int, generator: np.random.Generator) -> Splits:
         """Positions of training and held-out rows. A lone group must serve as both."""
         n_groups = self.groups.max() + 1
         fold = (generator.permutation(n_groups) % count)[self.groups]
@@ -49,6 +49,22 @@ class Table(NamedTuple):
             (np.flatnonzero(fold != j), np.flatnonzero(fold == j))
             for j in range(min(count, n_groups))
         ]
+
+    def given_folds(self, X: Floats, folds: np.ndarray) -> Splits:
+        """From the fold of each row of X, or -1. Equal rows go to the last of their folds."""
+        distinct = np.unique(np.vstack([X, self.rows]), axis=0, return_inverse=True)[1].ravel()
+        last = np.full(distinct.max() + 1, -1)
+        np.maximum.at(last, distinct[: len(X)], folds)
+        fold = last[distinct[len(X) :]]
+        splits = [
+            (np.flatnonzero(fold != j), np.flatnonzero(fold == j))
+            for j in np.unique(fold[fold >= 0])
+        ]
+        if not splits or not all(len(train) for train, _ in splits):
+            raise ValueError(
+                "cv must hold out some distinct rows and leave others. Pass a number of folds."
+            )
+        return splits
 
 
 def robust_frame(X: Floats, shares: Floats) -> tuple[Floats, Floats]:
