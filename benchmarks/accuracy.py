@@ -1,6 +1,6 @@
 """The default multivariate fit's shortfall on data that its constants were not fitted to.
 
-    python benchmarks/accuracy.py [--repetitions 1]
+    python benchmarks/accuracy.py [--parts shortfalls large] [--repetitions 1]
 
 The yardstick is the better of a long run (tol=1e-6) and, up to 300 rows, Shor's algorithm.
 """
@@ -14,7 +14,7 @@ from common import oracle, print_row, print_table, run_parts
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_logconcave import MultiLogConcaveDensity
+from sklearn_logconcave import MisfitWarning, MultiLogConcaveDensity
 
 REAL = datasets.load_breast_cancer, datasets.load_wine, datasets.load_diabetes, datasets.load_iris
 
@@ -56,5 +56,22 @@ def shortfalls(repetitions: int) -> None:
         print_row(name, len(rows), f"{shortfall:.1e}", f"{error:.1e}", int(iterations))
 
 
+def large(repetitions: int) -> None:
+    print_table("Large samples, against a run with tol=1e-5", "data", "shortfall")
+    rng = np.random.default_rng(1985)
+    for law, shape in (
+        ("normal", (150_000, 2)),
+        ("exponential", (20_000, 2)),
+        ("normal", (5000, 3)),
+        ("uniform", (1000, 4)),
+    ):
+        X = getattr(rng, law)(size=shape)
+        default, best = (
+            MultiLogConcaveDensity(tol=tol).fit(X).log_likelihood_ for tol in (1e-4, 1e-5)
+        )
+        print_row(f"{law}, {shape[0]:,} x {shape[1]}", f"{best - default:.1e}")
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"shortfalls": shortfalls}, 1)
+    warnings.simplefilter("ignore", MisfitWarning)
+    run_parts(__doc__, {"shortfalls": shortfalls, "large": large}, 1)

@@ -17,7 +17,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_logconcave as lc
 
-REFUSALS = ("Too few distinct", "are flat", "would be a spike", "could not be triangulated")
+REFUSALS = (
+    "Too few distinct",
+    "are flat",
+    "have no",
+    "would be a spike",
+    "could not be triangulated",
+)
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:
@@ -102,11 +108,32 @@ def exercise(X: np.ndarray, weights: np.ndarray | None, seed: int) -> None:
             assert np.isfinite(test.null_distribution).all()
     copula = lc.LogConcaveCopulaDensity(bandwidth=bandwidth).fit(X, None, weights)
     assert np.isfinite(copula.score_samples(queries)).all(), "a copula score is not finite"
+    if seed % 3 == 0:
+        for other in (lc.AutoLogConcaveDensity(max_components=4), lc.LogConcaveICA(random_state=0)):
+            other.fit(X, None, weights)
+            assert np.isfinite(other.score_samples(np.vstack([queries, other.sample(20, 0)]))).all()
+    if X.shape[1] == 1:
+        exercise_intervals(X[:, 0], weights, seed)
     if seed % 7 == 0 and 1 < len(np.unique(kept, axis=0)) < 150:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             mixture = lc.LogConcaveMixture(2, max_iter=4, random_state=0).fit(X, None, weights)
         assert np.allclose(mixture.predict_proba(queries).sum(axis=1), 1)
+
+
+def exercise_intervals(x: np.ndarray, weights: np.ndarray | None, seed: int) -> None:
+    rng = np.random.default_rng(seed)
+    lengths = (
+        x.std() * rng.choice([0, 0.1, 2, np.inf], (2, len(x))) * rng.uniform(0.5, 1, (2, len(x)))
+    )
+    bounds = np.column_stack([x - lengths[0], x + lengths[1]])
+    fit = lc.CensoredLogConcaveDensity().fit(bounds, sample_weight=weights)
+    assert np.isfinite(fit.score_samples(bounds)).all(), "an interval's score is not finite"
+    given = lc.LogConcaveDensity(mode=x[0]).fit(x, sample_weight=weights)
+    assert given.mle_.logpdf(x[0]) >= given.mle_.logpdf(x).max() - 1e-9, "the mode moved"
+    whole = ((x - x.min()) / np.ptp(x) * 10 ** rng.uniform(0, 9)).round()
+    counts = lc.DiscreteLogConcaveDensity().fit(whole, sample_weight=weights)
+    assert np.isfinite(counts.score(counts.sample(20, 0))), "a count's score is not finite"
 
 
 def main() -> None:
@@ -115,6 +142,8 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("error")
+    warnings.simplefilter("ignore", lc.MisfitWarning)
+    warnings.filterwarnings("ignore", ".*(ignores the scale|The data are flat)")
     outcomes: collections.Counter[str] = collections.Counter()
     seed, deadline = options.first_seed, time.monotonic() + options.seconds
     while not outcomes or time.monotonic() < deadline:

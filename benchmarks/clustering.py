@@ -1,25 +1,20 @@
-"""The mixture beside GaussianMixture, and the classifier beside QDA and a KDE classifier.
+"""The mixture beside GaussianMixture, and the classifier beside QDA.
 
-python benchmarks/clustering.py [--parts simulated breast_cancer components classifiers]
+python benchmarks/clustering.py [--parts real simulated breast_cancer components classifiers timing]
 """
 
 import time
 
 import numpy as np
 from common import print_row, print_table, reference, run_parts
-from sklearn.datasets import load_breast_cancer, load_iris, load_wine
+from sklearn.datasets import load_sample_image
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
+from sklearn.metrics import adjusted_rand_score, log_loss
 from sklearn.mixture import GaussianMixture
-from sklearn.model_selection import (
-    GridSearchCV,
-    KFold,
-    RepeatedStratifiedKFold,
-    cross_val_score,
-    cross_validate,
-)
-from sklearn.neighbors import KernelDensity
+from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler, scale
+from sklearn.preprocessing import StandardScaler
+from tables import tables
 
 from sklearn_logconcave import LogConcaveClassifier, LogConcaveMixture
 
@@ -34,6 +29,23 @@ CLUSTERS = {
 
 def errors(found: np.ndarray, truth: np.ndarray) -> int:
     return min((found != truth).sum(), (found == truth).sum())
+
+
+def real(repetitions: int) -> None:
+    print_table(
+        "Adjusted Rand index on unscaled tables, mean of three seeds",
+        "table",
+        *(M.__name__ for M in MIXTURES),
+    )
+    for name, X, y in tables(labelled=True):
+        indices = [
+            [
+                adjusted_rand_score(y, M(y.max() + 1, random_state=s).fit_predict(X))
+                for s in range(3)
+            ]
+            for M in MIXTURES
+        ]
+        print_row(name, *(f"{index:.2f}" for index in np.mean(indices, axis=1)))
 
 
 def simulated(repetitions: int) -> None:
@@ -58,54 +70,79 @@ def simulated(repetitions: int) -> None:
 def breast_cancer(repetitions: int) -> None:
     components, y = reference.breast_cancer_components()
     title = f"Breast cancer: errors among 569, median (range) over {repetitions} seeds"
-    print_table(title, "features", "mixture", "errors", "seconds")
-    for label, X in (("2 components", components), ("all 30", scale(load_breast_cancer().data))):
-        for mixture in MIXTURES:
-            start = time.perf_counter()
-            counts = [
-                errors(mixture(2, random_state=s).fit_predict(X), y) for s in range(repetitions)
-            ]
-            seconds = (time.perf_counter() - start) / repetitions
-            summary = f"{np.median(counts):g} ({min(counts)} to {max(counts)})"
-            print_row(label, mixture.__name__, summary, f"{seconds:.2f}")
+    print_table(title, "mixture", "errors", "seconds")
+    for mixture in MIXTURES:
+        start = time.perf_counter()
+        counts = [
+            errors(mixture(2, random_state=s).fit_predict(components), y)
+            for s in range(repetitions)
+        ]
+        seconds = (time.perf_counter() - start) / repetitions
+        print_row(
+            mixture.__name__,
+            f"{np.median(counts):g} ({min(counts)} to {max(counts)})",
+            f"{seconds:.2f}",
+        )
+
+
+def three_clusters(rng: np.random.Generator, n: int) -> np.ndarray:
+    return rng.gamma(2.0, size=(n, 2)) + 10 * np.array([[0, 0], [1, 0], [0, 1]])[np.arange(n) % 3]
 
 
 def components(repetitions: int) -> None:
-    rng = np.random.default_rng(2007)
-    X = rng.gamma(2.0, size=(600, 2)) + 8 * np.array([[0, 0], [1, 0], [0, 1]]).repeat(200, axis=0)
-    print_table("Three skewed clusters: mean held-out log-likelihood", "n_components", *range(1, 6))
-    folds = KFold(3, shuffle=True, random_state=0)
-    for mixture in MIXTURES:
-        scores = [
-            cross_val_score(mixture(k, random_state=0), X, cv=folds).mean() for k in range(1, 6)
-        ]
-        print_row(mixture.__name__, *(f"{score:.3f}" for score in scores))
+    rng, faithful = (
+        np.random.default_rng(2007),
+        {name: X for name, X, _ in tables()}["Old Faithful"],
+    )
+    cases = {
+        "gamma": (1, lambda: rng.gamma(2.0, size=(500, 1))),
+        "uniform": (1, lambda: rng.random((500, 1))),
+        "Poisson": (1, lambda: rng.poisson(3, (500, 1))),
+        "Old Faithful": (2, lambda: faithful),
+        "three skewed clusters": (3, lambda: three_clusters(rng, 600)),
+    }
+    print_table("n_components='auto'", "data", "right number", f"found, of {repetitions}")
+    for name, (right, draw) in cases.items():
+        fits = [LogConcaveMixture("auto", random_state=s).fit(draw()) for s in range(repetitions)]
+        print_row(name, right, sum(fit.n_components_ == right for fit in fits))
 
 
 def classifiers(repetitions: int) -> None:
-    # The plug-in rule takes any density, so it also makes the KDE classifier.
-    kde = LogConcaveClassifier(estimator=KernelDensity())
-    models = {
-        "LogConcaveClassifier": LogConcaveClassifier(),
-        "QDA": QuadraticDiscriminantAnalysis(reg_param=1e-3),
-        "KDE, tuned": GridSearchCV(kde, {"estimator__bandwidth": [0.2, 0.4, 0.8, 1.6]}, cv=3),
+    models = (
+        LogConcaveClassifier(),
+        make_pipeline(StandardScaler(), QuadraticDiscriminantAnalysis(tol=1e-12)),
+    )
+    print_table("Error rate / log loss, five folds", "table", "LogConcaveClassifier", "QDA")
+    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    for name, X, y in tables(labelled=True):
+        chances = [
+            cross_val_predict(model, X, y, cv=folds, method="predict_proba") for model in models
+        ]
+        print_row(
+            name, *(f"{np.mean(p.argmax(axis=1) != y):.1%} / {log_loss(y, p):.2f}" for p in chances)
+        )
+
+
+def timing(repetitions: int) -> None:
+    pixels = load_sample_image("china.jpg")[::8, ::8].reshape(-1, 3) / 255
+    cases = {
+        "breast cancer components": (2, reference.breast_cancer_components()[0]),
+        "pixels": (4, pixels),
+        "three skewed clusters": (3, three_clusters(np.random.default_rng(0), 100_000)),
     }
-    print_table("Error rate / log loss, five folds, twice", "data", *models)
-    folds = RepeatedStratifiedKFold(n_splits=5, n_repeats=2, random_state=0)
-    for load in (load_iris, load_wine, load_breast_cancer):
-        cells = []
-        for model in models.values():
-            scores = cross_validate(
-                make_pipeline(StandardScaler(), model),
-                *load(return_X_y=True),
-                cv=folds,
-                scoring=("accuracy", "neg_log_loss"),
-            )
-            error, loss = 1 - scores["test_accuracy"].mean(), -scores["test_neg_log_loss"].mean()
-            cells.append(f"{error:.1%} / {loss:.2f}")
-        print_row(load.__name__.removeprefix("load_").replace("_", " "), *cells)
+    print_table("Seconds to fit", "data", "shape", "components", "seconds", "family")
+    for name, (k, X) in cases.items():
+        start = time.perf_counter()
+        fit = LogConcaveMixture(k, random_state=0).fit(X)
+        print_row(
+            name,
+            X.shape,
+            k,
+            f"{time.perf_counter() - start:.2f}",
+            type(fit.estimators_[0]).__name__,
+        )
 
 
 if __name__ == "__main__":
-    parts = simulated, breast_cancer, components, classifiers
+    parts = real, simulated, breast_cancer, components, classifiers, timing
     run_parts(__doc__, {part.__name__: part for part in parts}, 10)

@@ -1,17 +1,19 @@
 """How often the tests reject, at the 5% level.
 
-    python benchmarks/level_and_power.py [--parts two_sample level power heavy_tails multiscale]
+    python benchmarks/level_and_power.py [--parts two_sample level power universal multiscale]
 
 A rate p from R repetitions has a Monte Carlo error of sqrt(p (1 - p) / R).
 """
 
+import time
 import warnings
+from functools import partial
 
 import numpy as np
 from common import print_row, print_table, run_parts
 from scipy.stats import ks_2samp
 
-from sklearn_logconcave import log_concavity_test, two_sample_test
+from sklearn_logconcave import MisfitWarning, log_concavity_test, two_sample_test
 
 ALPHA = 0.05
 NULLS = {
@@ -21,25 +23,19 @@ NULLS = {
     "exponential": lambda rng, size: rng.exponential(size=size),
     "Laplace": lambda rng, size: rng.laplace(size=size),
 }
-# Cule, Samworth and Stewart's Table 3, for distances 0 to 4.
-TABLE_3 = {
-    200: (0.01, 0, 0.015, 0.06, 0.475),
-    500: (0.01, 0, 0.015, 0.065, 0.88),
-    1000: (0, 0.005, 0.005, 0.12, 0.995),
-}
+# Dunn, Gangrade, Wasserman and Ramdas's power at the 10% level, at distances 5, 6 and 7.
+PUBLISHED_UNIVERSAL = {1: (0.70, 0.995, 1), 2: (0.46, 0.975, 1), 4: (0.145, 0.815, 1)}
 
 
 def rejects(X: np.ndarray, method: str, seed: int) -> bool:
-    """With 19 resamples, which is exact at 5%, or 99 for the cheap permutation test."""
-    if method == "trace":
+    """With 19 resamples, which is exact at 5%."""
+    if method == "auto" and X.shape[1] in (2, 3):
         # The first resamples of a seed are always the same, and one above the statistic decides.
-        early = log_concavity_test(X, n_resamples=2, random_state=seed)
-        if early.null_distribution.max() >= early.statistic:
-            return False
-    count = 99 if method == "permutation" else 19
-    return (
-        log_concavity_test(X, method=method, n_resamples=count, random_state=seed).pvalue <= ALPHA
-    )
+        for count in (1, 5):
+            early = log_concavity_test(X, n_resamples=count, random_state=seed)
+            if early.null_distribution.max() >= early.statistic:
+                return False
+    return log_concavity_test(X, method=method, n_resamples=19, random_state=seed).pvalue <= ALPHA
 
 
 def rate(draw, method: str, repetitions: int) -> str:
@@ -48,65 +44,105 @@ def rate(draw, method: str, repetitions: int) -> str:
 
 
 def two_sample(repetitions: int) -> None:
-    repetitions *= 2
+    repetitions *= 4
     settings = {
-        "N(0, 1) against N(t, 1)": (
-            (0, 0.5, 1, 1.5, 2), lambda rng, t: (rng.normal(size=20), rng.normal(t, size=25))
+        "the same gamma(2), 20 and 25": lambda rng: (rng.gamma(2, size=20), rng.gamma(2, size=25)),
+        "gamma(2) shifted by 1, 20 and 25": lambda rng: (
+            rng.gamma(2, size=20),
+            rng.gamma(2, size=25) + 1,
         ),
-        "Gamma(2) against Gamma(2) + t": (
-            (0, 0.5, 1, 1.5, 2), lambda rng, t: (rng.gamma(2, size=20), rng.gamma(2, size=25) + t)
+        "normal shifted by 0.5, 20 and 25": lambda rng: (
+            rng.normal(size=20),
+            rng.normal(0.5, size=25),
         ),
-        "Gamma(2) against Gamma(t)": (
-            (1, 1.5, 2, 2.5, 3), lambda rng, t: (rng.gamma(2, size=20), rng.gamma(t, size=25))
+        "normal of twice the scale, 50 each": lambda rng: rng.normal(size=(2, 50)) * [[1], [2]],
+        "Cauchy shifted by 1, 50 each": lambda rng: (
+            rng.standard_cauchy((2, 50)) + np.array([[0], [1]])
         ),
-    }  # fmt: skip
-    title = f"Two samples of 20 and 25; 999 permutations, {repetitions} repetitions"
-    print_table(title, "setting", "t", "log-concave", "Kolmogorov-Smirnov")
+    }
+    title = f"Two samples; 199 permutations, {repetitions} repetitions"
+    print_table(title, "samples", "raw", "ranks", "Kolmogorov-Smirnov")
     rng = np.random.default_rng(2011)
-    for name, (values, draw) in settings.items():
-        for t in values:
-            pairs = [draw(rng, t) for _ in range(repetitions)]
-            ours = [two_sample_test(*p, n_resamples=999, random_state=rng).pvalue for p in pairs]
-            theirs = [ks_2samp(*pair).pvalue for pair in pairs]
-            print_row(name, t, *(f"{np.mean(np.array(p) <= ALPHA):.3f}" for p in (ours, theirs)))
+    for name, draw in settings.items():
+        pvalues = [
+            [
+                two_sample_test(*pair, ranks=r, n_resamples=199, random_state=rng).pvalue
+                for r in (False, True)
+            ]
+            + [ks_2samp(*pair).pvalue]
+            for pair in (draw(rng) for _ in range(repetitions))
+        ]
+        print_row(name, *(f"{value:.3f}" for value in np.mean(np.array(pvalues) <= ALPHA, axis=0)))
 
 
-def level_table(method: str, dimensions: range, repetitions: int, laws=tuple(NULLS)) -> None:
-    print_table(f"Level of {method!r}; n = 100, {repetitions} repetitions", "d", *laws)
-    for d in dimensions:
-        draws = [lambda rng, law=law, d=d: NULLS[law](rng, (100, d)) for law in laws]
-        print_row(d, *(rate(draw, method, repetitions) for draw in draws))
+def rounded(X: np.ndarray) -> np.ndarray:
+    """To half a standard deviation."""
+    return (2 * X / X.std()).round()
 
 
 def level(repetitions: int) -> None:
-    for method in ("trace", "permutation"):
-        level_table(method, range(1, 5), repetitions)
+    print_table("Level of the default, exact / rounded; n = 100", "d", "repetitions", *NULLS)
+    for d, count in (
+        (1, 4 * repetitions),
+        (2, repetitions),
+        (3, repetitions // 2),
+        (4, repetitions),
+        (10, repetitions),
+    ):
+        cells = [
+            " / ".join(
+                rate(lambda rng, f=f, law=law, d=d: f(law(rng, (100, d))), "auto", count)
+                for f in (np.asarray, rounded)
+            )
+            for law in NULLS.values()
+        ]
+        print_row(d, count, *cells)
+
+
+def two_normals(rng: np.random.Generator, n: int, d: int, distance: float) -> np.ndarray:
+    direction = rng.normal(size=d)
+    return rng.normal(size=(n, d)) + np.outer(
+        rng.random(n) < 0.5, distance * direction / np.linalg.norm(direction)
+    )
 
 
 def power(repetitions: int) -> None:
     repetitions //= 2
-    title = f"Two bivariate normals, log-concave up to distance 2; {repetitions} repetitions"
-    print_table(title, "n", "distance", "trace", "permutation", "paper's Table 3")
-    for n, published in TABLE_3.items():
-        for distance, figure in enumerate(published):
-
-            def draw(rng, n=n, distance=distance):
-                return rng.normal(size=(n, 2)) + np.outer(rng.random(n) < 0.5, [distance, 0])
-
-            rates = [rate(draw, method, repetitions) for method in ("trace", "permutation")]
-            print_row(n, distance, *rates, figure)
-
-
-def heavy_tails(repetitions: int) -> None:
-    repetitions //= 4
     laws = {
-        "Student t(3)": lambda rng, size: rng.standard_t(3, size),
-        "lognormal": lambda rng, size: rng.lognormal(size=size),
+        "two normals 4 apart": lambda rng, d: two_normals(rng, 500, d, 4),
+        "Student t(3)": lambda rng, d: rng.standard_t(3, (500, d)),
     }
-    print_table(f"Power of 'trace'; n = 500, {repetitions} repetitions", "d", *laws)
-    for d in (1, 2):
-        draws = [lambda rng, law=law, d=d: law(rng, (500, d)) for law in laws.values()]
-        print_row(d, *(rate(draw, "trace", repetitions) for draw in draws))
+    print_table(
+        f"Power of the default; n = 500, {repetitions} repetitions",
+        "data",
+        "d = 1",
+        "d = 2",
+        "d = 4",
+    )
+    for name, law in laws.items():
+        print_row(name, *(rate(partial(law, d=d), "auto", repetitions) for d in (1, 2, 4)))
+
+
+def universal(repetitions: int) -> None:
+    print_table(
+        "Power of 'universal' at 10%, ours (published); n = 100",
+        "d",
+        "repetitions",
+        5,
+        6,
+        7,
+        "seconds",
+    )
+    rng = np.random.default_rng(2021)
+    for d, published in PUBLISHED_UNIVERSAL.items():
+        count, cells, start = repetitions if d == 1 else repetitions // 3, [], time.perf_counter()
+        for distance, figure in zip((5, 6, 7), published):
+            samples = (two_normals(rng, 100, d, distance) for _ in range(count))
+            pvalues = [
+                log_concavity_test(X, method="universal", random_state=rng).pvalue for X in samples
+            ]
+            cells.append(f"{np.mean(np.array(pvalues) <= 0.1):.2f} ({figure})")
+        print_row(d, count, *cells, f"{(time.perf_counter() - start) / (3 * count):.2f}")
 
 
 def multiscale(repetitions: int) -> None:
@@ -115,11 +151,17 @@ def multiscale(repetitions: int) -> None:
     X = np.column_stack([first, rng.gamma(2.0, size=500)])
     result = log_concavity_test(X, method="multiscale", n_resamples=99, random_state=0)
     print(f"\nThe paper's mixture, n = 500, 99 resamples: {result}", flush=True)
-    level_table("multiscale", range(1, 3), repetitions // 8, ("normal", "gamma"))
+    print_table(
+        f"Level of 'multiscale'; n = 100, {repetitions // 4} repetitions", "d", "normal", "gamma"
+    )
+    for d in (1, 2):
+        draws = [partial(NULLS[law], size=(100, d)) for law in ("normal", "gamma")]
+        print_row(d, *(rate(draw, "multiscale", repetitions // 4) for draw in draws))
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*does not hold its level")
+    warnings.simplefilter("ignore", MisfitWarning)
     run_parts(
-        __doc__, {f.__name__: f for f in (two_sample, level, power, heavy_tails, multiscale)}, 200
+        __doc__, {f.__name__: f for f in (two_sample, level, power, universal, multiscale)}, 100
     )

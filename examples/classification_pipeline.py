@@ -18,7 +18,7 @@ from sklearn_logconcave import LogConcaveClassifier, MultiLogConcaveDensity
 
 X, y = load_wine(return_X_y=True)
 accuracy = cross_val_score(LogConcaveClassifier(), X, y).mean()
-print(f"All 13 features, through copulas: accuracy {accuracy:.3f}")
+print(f"All 13 features: accuracy {accuracy:.3f}")
 
 classifier = LogConcaveClassifier(estimator=MultiLogConcaveDensity())
 search = GridSearchCV(

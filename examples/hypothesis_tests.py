@@ -5,6 +5,8 @@ Hypothesis tests
 Do two samples differ? Is one sample log-concave?
 """
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.stats import ks_2samp
@@ -12,6 +14,7 @@ from scipy.stats import ks_2samp
 from sklearn_logconcave import (
     DensityDisplay,
     LogConcaveDensity,
+    MisfitWarning,
     log_concavity_test,
     two_sample_test,
 )
@@ -32,8 +35,10 @@ left.legend()
 
 mixed = rng.normal(size=400) + 4 * (rng.random(400) < 0.5)
 result = log_concavity_test(mixed, random_state=0)
-print(result, log_concavity_test(mixed, method="permutation", random_state=0), sep="\n")
-DensityDisplay.from_estimator(LogConcaveDensity().fit(mixed), mixed, ax=middle)
+print(result, log_concavity_test(mixed, method="universal", random_state=0), sep="\n")
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", MisfitWarning)  # the misfit is the point
+    DensityDisplay.from_estimator(LogConcaveDensity().fit(mixed), mixed, ax=middle)
 middle.set_title("A mixture, and the nearest log-concave density")
 right.hist(result.null_distribution, bins=25, color="0.7", label="if log-concave")
 right.axvline(result.statistic, color="C3", label="observed")
