@@ -86,6 +86,8 @@ class IndependentComponents(_Unmixed, kind="independent_components"):
     def _marginal(self, feature: int) -> PiecewiseLogLinear:
         """The sources' probabilities on a fine grid, convolved."""
         terms = [(m, load) for m, load in zip(self.margins, self._mixing[:, feature]) if load]
+        if len(terms) == 1:
+            return terms[0][0]._rescaled(self.origin[feature], terms[0][1])
         deviation = np.sqrt(self.cov()[feature, feature])
         reaches = [
             np.sort((np.array(m.interval(1 - _CONVOLVED_TAIL)) - m.mean()) * load)

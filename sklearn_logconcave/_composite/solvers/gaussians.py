@@ -18,8 +18,10 @@ _ENTRIES_AT_ONCE = 4_000_000
 
 # Three priors keep small and flat parts proper. Each fades as the part gains rows.
 _SHAPE_ROWS = 0.2  # rows' worth of the parts' common shape, for each feature
+_AMPLE_ROWS = 2  # for each feature; beyond that a part borrows ever less, so it can be thin
 _ROUND_SHARE, _ROUND_POWER = 0.5, 6  # of each feature's variance, times a power of features / rows
 _SPIKE_SHARE = 0.1  # of the whole table's variance, over rows squared
+_FEW_ROWS = 6  # at which that share has grown to one, so that a stray row gets no peak
 _LEAST_VARIANCE = 1e-8
 _LEAST_RELATIVE_VARIANCE = 1e-10  # keeps the Cholesky factor real beside a far outlier
 
@@ -36,7 +38,8 @@ class Gaussians(NamedTuple):
         k, d = self.means.shape
         if k * columns.size > _ENTRIES_AT_ONCE and columns.shape[1] > 1:
             return np.hstack([self.log_joint(half) for half in np.array_split(columns, 2, axis=1)])
-        white = self.roots @ (columns - self.means[:, :, None])
+        white = (self.roots.reshape(k * d, d) @ columns).reshape(k, d, -1)
+        white -= self.roots @ self.means[:, :, None]
         log_scales = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
         constants = np.log(self.weights) + log_scales - d / 2 * np.log(2 * np.pi)
         return constants[:, None] - 0.5 * np.einsum("kdn,kdn->kn", white, white)
@@ -111,13 +114,16 @@ def fit_gaussians(
     members /= weights[:, None]
     means = members @ columns.T
     offsets = columns - means[:, :, None]
-    scatters = (offsets * members[:, None]) @ offsets.transpose(0, 2, 1)
+    offsets *= np.sqrt(members)[:, None]
+    scatters = offsets @ offsets.transpose(0, 2, 1)
 
     rows = np.maximum(weights * size, 1)[:, None]
     traces = np.trace(scatters, axis1=1, axis2=2)[:, None, None] + 1e-100
     shape = np.einsum("k,kij->ij", weights, scatters / traces)
+    borrowed = _SHAPE_ROWS * np.minimum(_AMPLE_ROWS * d / rows, 1)[:, :, None]
     # In the common shape, so that a flat direction stays as thin for small parts as for large.
-    priors = shape * d * (_SHAPE_ROWS * traces + _SPIKE_SHARE / rows[:, :, None]) / rows[:, :, None]
+    spike = np.clip(_FEW_ROWS / rows, _SPIKE_SHARE, 1)[:, :, None] / rows[:, :, None]
+    priors = shape * d * (borrowed * traces + spike) / rows[:, :, None]
     variances = np.diagonal(scatters + priors, axis1=1, axis2=2)
     roundness = np.clip(_ROUND_SHARE * (d / rows) ** _ROUND_POWER, _LEAST_RELATIVE_VARIANCE, 1)
     ridges = roundness * variances + _SPIKE_SHARE / size**2 + _LEAST_VARIANCE

@@ -26,7 +26,7 @@ _MOST_TENT_ROWS = 3000
 _ROTATION_STEPS = 8
 _MOST_ROTATION_ROWS = 8000  # of all the parts together
 _FEWEST_ROWS = 6
-_STRAY_ROWS = 2.5  # a lighter part only hides outliers
+_STRAY_ROWS = 0.5  # a lighter part is as good as empty
 _SOFTNESS = 0.1  # a margin's floor, in deviations of what the priors added to its Gaussian
 
 
@@ -76,7 +76,7 @@ _FITTERS: dict[str, Callable[[Part], MultivariateDistribution]] = {
 def draw_parts(
     data: Data, mixture: Gaussians, responsibilities: Floats, generator: np.random.Generator
 ) -> list[Part]:
-    """Give each row to a Gaussian by its posterior, and leave out parts of a row or two."""
+    """Give each row to a Gaussian by its posterior, and leave out empty parts."""
     labels = draw_labels(responsibilities, generator)
     least = min(_STRAY_ROWS / data.size, mixture.weights.max())
     return [

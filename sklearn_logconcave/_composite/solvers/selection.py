@@ -28,6 +28,7 @@ _PATIENCE = 2  # counts without a lead
 _ROWS_PER_FEATURE = 3  # that a component needs, on average
 _REDRAWS = 2
 _PROBE_STEPS = 4
+_PROBE_MARGIN = 0.25  # in total log-likelihood, for each feature
 
 
 class Choice(NamedTuple):
@@ -74,7 +75,8 @@ class Selector:
                 compact_start(self._data, k, self._generator),
                 self._best_family(found),
             )
-            if self._probe(compact, family) > self._probe(starts[0], family):
+            margin = _PROBE_MARGIN * self._data.X.shape[1] / self._data.size
+            if self._probe(compact, family) > self._probe(starts[0], family) + margin:
                 starts, found = [compact, *starts], self._scores(compact, quick, redraws)
         if "exact" in self._families and (len(self._families) > 1 or redraws):
             found |= self._scores(starts[0], ["exact"], 0)

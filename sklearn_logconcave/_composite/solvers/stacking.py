@@ -24,12 +24,14 @@ _GROWTH = 1.45  # 1, 2, 3, 4, 6, 9, 13, 19, ...
 _MOST_PARTS = 100
 _PARTS_PER_ROOT = 1.1  # times the root of the number of rows
 _SPARE_ROWS = 3  # a part needs that many more rows than there are features, on average
-_WORTHWHILE_GAIN = 0.003  # in mean log-likelihood, over the last two numbers of parts
+_WORTHWHILE_GAIN = 0.003  # over the last two counts, times the root of d
+_SPENT_WEIGHT, _FEW_PARTS = 0.08, 4
 _FEWEST_TRIED = {1: 13, 2: 4}  # by features: narrow peaks gain nothing until parts are as narrow
 
 # Which families are tried.
 _MOST_EXACT_PARTS = 2
-_ALL_FAMILIES_UNTIL = 3  # parts
+_EXACT_PROSPECT, _EXACT_DEFICIT = 0.2, 0.01  # how far the quick fits, and it, may trail the best
+_ALL_FAMILIES_UNTIL = 2  # parts
 _LEADING_SHARE = 0.25  # of the best log-concave family's recent weight, to stay
 _ONE_FAMILY_FROM = 9  # parts
 
@@ -93,21 +95,32 @@ def _fit_fold(k: int, families: list[str], fold: Fold) -> list[tuple[Multivariat
 def _candidates(
     k: int, families: list[str], folds: list[Fold], n_jobs: int | None
 ) -> list[Candidate]:
-    """The costly exact family, which comes last, must first lead on one fold."""
-    results = []
-    if "exact" in families:
-        results, folds, shares = (
-            [_fit_fold(k, families, folds[0])],
-            folds[1:],
-            folds[0].held_out.shares,
-        )
-        if np.argmax([shares @ scores for _, scores in results[0]]) != len(families) - 1:
-            families = families[:-1]
-    results += map_tasks(partial(_fit_fold, k, families), folds, n_jobs)
+    results = map_tasks(partial(_fit_fold, k, families), folds, n_jobs)
     return [
         Candidate(family, k, [model for model, _ in fits], np.concatenate([s for _, s in fits]))
         for family, fits in zip(families, zip(*results))
     ]
+
+
+def _exact_candidates(
+    rivals: list[Candidate], folds: list[Fold], n_jobs: int | None
+) -> list[Candidate]:
+    """The exact family is costly, so it needs a prospect, and must prove itself on one fold."""
+    shares = folds[0].held_out.shares
+    scores = [(rival.n_parts, shares @ rival.scores[: len(shares)]) for rival in rivals]
+    best = max(score for _, score in scores)
+    for k in range(1, _MOST_EXACT_PARTS + 1):
+        if any(n_parts == k and score > best - _EXACT_PROSPECT for n_parts, score in scores):
+            (first,) = _candidates(k, ["exact"], folds[:1], None)
+            if shares @ first.scores < best - _EXACT_DEFICIT or len(folds) == 1:
+                return []
+            (rest,) = _candidates(k, ["exact"], folds[1:], n_jobs)
+            return [
+                Candidate(
+                    "exact", k, first.models + rest.models, np.append(first.scores, rest.scores)
+                )
+            ]
+    return []
 
 
 def _weigh(candidates: list[Candidate], folds: list[Fold]) -> Stacked:
@@ -131,8 +144,6 @@ def _part_counts(size: float, d: int, most: int) -> Iterator[int]:
 
 def _still_earning(families: list[str], stacked: Stacked, k: int) -> list[str]:
     """The families to try with more than k parts. Gaussians cost nothing more."""
-    if k >= _MOST_EXACT_PARTS:
-        families = [family for family in families if family != "exact"]
     if k < _ALL_FAMILIES_UNTIL:
         return families
     recent = dict.fromkeys(families, 0.0)
@@ -141,6 +152,15 @@ def _still_earning(families: list[str], stacked: Stacked, k: int) -> list[str]:
             recent[candidate.family] += weight
     bar = max(recent.values()) * (1 if k >= _ONE_FAMILY_FROM else _LEADING_SHARE)
     return families[:1] + [family for family in families[1:] if recent[family] >= bar]
+
+
+def _has_levelled(values: list[float], stacked: Stacked, k: int, d: int) -> bool:
+    """Whether two counts of parts gained little; or the last did, and earned little weight too."""
+    if len(values) < 3:
+        return False
+    counts = np.array([candidate.n_parts for candidate in stacked.candidates])
+    past_the_peak = stacked.weights[counts == k].sum() < _SPENT_WEIGHT and k > _FEW_PARTS
+    return values[-1] < values[-2 if past_the_peak else -3] + _WORTHWHILE_GAIN * d**0.5
 
 
 def stack(
@@ -152,21 +172,21 @@ def stack(
 ) -> Stacked:
     """Add parts while that gains, and keep the candidates that matter."""
     d, size = folds[0].train.X.shape[1], min(fold.train.size for fold in folds)
+    quick = [family for family in families if family != "exact"]
     candidates: list[Candidate] = []
     values: list[float] = []
     for k in _part_counts(size, d, max_parts or _MOST_PARTS):
-        candidates += _candidates(k, families, folds, n_jobs)
+        candidates += _candidates(k, quick, folds, n_jobs)
         stacked = _weigh(candidates, folds)
         values.append(stacked.log_likelihood)
         if report is not None:
             report(k, values[-1])
-        if (
-            len(values) > 2
-            and values[-1] < values[-3] + _WORTHWHILE_GAIN
-            and k >= _FEWEST_TRIED.get(d, 1)
-        ):
+        if k >= _FEWEST_TRIED.get(d, 1) and _has_levelled(values, stacked, k, d):
             break
-        families = _still_earning(families, stacked, k)
+        quick = _still_earning(quick, stacked, k)
+    if "exact" in families:
+        candidates += _exact_candidates(candidates, folds, n_jobs)
+        stacked = _weigh(candidates, folds)
 
     # Single parts are cheap, and their broad tails insure against a far point.
     kept = [
