@@ -236,6 +236,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         if self.n_components == 1 and len(families) == 1:
             return families[0], [np.ones((1, len(data.X)))]
         probes, choice = family_templates(data.X.shape[1]), None
+        for probe in probes.values():
+            probe.extend_tails = False
         selector = Selector(data, families, probes, np.random.default_rng(seeds[0]))
         if isinstance(self.n_components, str):
             choice = selector.choose_count(self.n_init, len(data.X))

@@ -16,11 +16,11 @@ from .starts import compact_start, gaussian_starts
 from .table import prepare_table, standardise
 
 _FOLDS = 3
-_MOST_ROWS = 2400
+_MOST_ROWS = 1800
 _STARTS = 3  # that are compared
 _LARGEST_DIFFERENCE = 3.0  # between two scores of a row
 _START_ERRORS = 3.0  # standard errors by which a less likely start must lead
-_FAMILY_ERRORS = 3.0  # the same for another family than the exact one
+_FAMILY_ERRORS = {"exact": 3.0, "copula": 1.0}  # the same for another family than these
 _COUNT_ERRORS = 2.0  # the same for more components
 _COUNT_MARGIN = 0.005  # and in mean log-likelihood: a large sample can tell any trifle apart
 _MOST_COMPONENTS = 20
@@ -126,10 +126,11 @@ class Selector:
         return mean - errors * np.sqrt(self._mean((differences - mean) ** 2) / self._data.size)
 
     def _best_family(self, scores: dict[str, Floats]) -> str:
-        """The exact family assumes the least, so another must clearly lead it."""
+        """The exact family assumes the least, and the copula is the cheapest, so they win a tie."""
         best = max(scores, key=lambda name: self._mean(scores[name]), default="exact")
-        if "exact" in scores and self._lead(scores[best], scores["exact"], _FAMILY_ERRORS) <= 0:
-            return "exact"
+        for family, errors in _FAMILY_ERRORS.items():
+            if family in scores and self._lead(scores[best], scores[family], errors) <= 0:
+                return family
         return best
 
     def _scores(self, start: Gaussians, families: list[str], redraws: int) -> dict[str, Floats]:

@@ -33,7 +33,7 @@ _WHITENINGS = (0.0, 0.25, 0.5)  # inverse powers of the covariance: none, half, 
 _KMEANS_RUNS = (2, 2, 3)  # on each of those: whitened data have the most local optima
 _LEAST_EIGENVALUE = 1e-4  # of the largest
 _BRIEF_EM = 1e-3, 25  # tolerance and steps for every start
-_FULL_EM = 1e-5, 150  # and for the likeliest
+_FULL_EM = 3e-5, 100  # and for the likeliest
 _COMPACT_RUNS, _COMPACT_STEPS = 4, 12
 _TIED_STEPS = 6
 _RESPLIT_ROUNDS, _RESPLIT_PAIRS, _RESPLIT_AXES = 3, 3, 2
@@ -92,6 +92,8 @@ def _partitions(data: Data, k: int, generator: np.random.Generator) -> Iterator[
     values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
     values = np.maximum(values, _LEAST_EIGENVALUE * max(values[-1], 1))
     for power, runs in zip(_WHITENINGS, _KMEANS_RUNS):
+        if 0 < power < _WHITENINGS[-1] and len(values) <= 2:
+            continue  # it differs little from both
         view = (data.X / deviations) @ (vectors * values**-power)
         for _ in range(runs):
             yield kmeans(np.ascontiguousarray(view.T), shares, k, generator)

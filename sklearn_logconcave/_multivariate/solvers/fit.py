@@ -13,6 +13,7 @@ from .protocol import Options
 from .solve import Solution, match_mean, solve
 
 _MERGE_RADII = (0.0, 1e-7, 1e-5, 1e-4)  # in standard deviations
+_PROVISIONAL_TOL = 2e-3  # of the fit that only carries a component's tails
 _LIGHT_VERTEX = 0.05  # in rows: a lighter vertex of the hull sinks, and makes a cliff
 
 
@@ -37,7 +38,8 @@ def with_tails(mle: TentDistribution, problem: Problem, data: Data, options: Opt
         core = data._replace(X=data.X[~light], weights=data.shares[~light], provisional=True)
         # The heavy rows alone may be too few or too flat.
         with suppress(ValueError):
-            tent = fit_tent(core, options._replace(report=None), mle).tent
+            tol = max(options.tol, _PROVISIONAL_TOL * data.provisional)
+            tent = fit_tent(core, options._replace(tol=tol, report=None), mle).tent
             mle, problem, left_out = tent.as_distribution(), tent.problem, data.shares[light].sum()
     outside = tail_mass(problem.weights[problem.hull.vertices], data.size).sum()
     return add_tails(mle, outside + (1 - outside) * left_out)
