@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, weighted_sum
 
 
 class Data(NamedTuple):
@@ -27,6 +27,13 @@ class Data(NamedTuple):
             len(rows) / len(self.X) if weights is None else weights.sum() / self.row_weights.sum()
         )
         return self._replace(X=self.X[rows], weights=weights, size=max(self.size * share, 1.0))
+
+    def softened(self, floors: Floats, columns: Floats) -> Floats:
+        """The floors of some columns of values at the rows, raised to what `softness` asks."""
+        if not self.softness:
+            return floors
+        offsets = columns - weighted_sum(self.shares, columns)
+        return np.maximum(floors, self.softness * np.sqrt(weighted_sum(self.shares, offsets**2)))
 
     @property
     def row_weights(self) -> Floats:

@@ -262,8 +262,9 @@ def _class_shares(groups: list[Data]) -> Floats:
 def _default_recipes(n_features: int) -> list[Recipe]:
     """In the order of preference."""
     templates = family_templates(n_features)
-    copula, independent = LogConcaveCopulaDensity(), templates["independent"]
-    recipes = [Recipe(copula, _LOW_FLOOR, _SOFTNESS), Recipe(copula, _LEAST_FLOOR)]
+    independent = templates["independent"]
+    by_feature = templates.get("copula", independent)
+    recipes = [Recipe(by_feature, _LOW_FLOOR, _SOFTNESS), Recipe(by_feature, _LEAST_FLOOR)]
     if n_features == 1:
         return recipes
     recipes += [Recipe(independent, floor, _SOFTNESS) for floor in (_LOW_FLOOR, _HIGH_FLOOR)]

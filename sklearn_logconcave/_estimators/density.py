@@ -161,7 +161,7 @@ class LogConcaveDensity(SmoothableEstimator):
             grid=grid,
             support=support,
             mode=mode,
-            floor=0.0 if data.floors is None else data.floors[0],
+            floor=0.0 if data.floors is None else data.softened(data.floors, data.X)[0],
         )
 
     def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:

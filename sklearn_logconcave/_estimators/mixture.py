@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._composite.distributions.mixture import mix
 from .._composite.solvers.em import EM, Run
 from .._composite.solvers.parts import MOST_EXACT_FEATURES
-from .._composite.solvers.selection import Selector
-from .._composite.solvers.starts import METHODS, named_start
+from .._composite.solvers.plan import plan_runs
+from .._composite.solvers.starts import METHODS
 from .._core.alerts import warn
 from .._core.arrays import Floats, merge_rows
 from .._core.checks import (
@@ -24,7 +24,7 @@ from .._core.checks import (
 )
 from .._core.data import Data
 from .._core.parallel import map_tasks
-from .._core.random import RandomStateLike, as_generator, draw_seeds
+from .._core.random import RandomStateLike, as_generator
 from .._multivariate.geometry.frame import principal_axes
 from .components import DefaultDensity, GroupEstimator, family_templates, log_joint
 from .density_base import total_score
@@ -207,9 +207,16 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         generator = as_generator(self.random_state)
         templates = family_templates(d) if given is None else {_family_of(given, d): given}
         if given is None and principal_axes(X, data.precision).flat.any():
-            # The exact fit refuses flat data by name, and the copula takes them.
-            templates = dict([next(iter(templates.items()))])
-        family, starts = self._starts(data, list(templates), generator)
+            # The first is the exact fit, which refuses flat data by name, or the copula.
+            first = next(iter(templates))
+            templates = {first: templates[first]}
+        probes = {
+            name: fit.set_params(extend_tails=False) for name, fit in family_templates(d).items()
+        }
+        k = None if isinstance(self.n_components, str) else int(self.n_components)
+        family, starts = plan_runs(
+            data, k, self.init_params, self.n_init, list(templates), probes, generator
+        )
         em = self._em(_seeded(templates[family], generator), data)
         runs = map_tasks(em.run, starts, self.n_jobs if len(starts) > 1 else 1)
         # A collapse inflates the likelihood, so such runs come last.
@@ -218,40 +225,13 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     def _can_resume(self, n_features: int) -> bool:
         if not (self.warm_start and hasattr(self, "means_")):
             return False
-        return self.means_.shape[1] == n_features and self.n_components in (
-            "auto",
-            len(self.means_),
-        )
+        count, width = self.means_.shape
+        return width == n_features and self.n_components in ("auto", count)
 
     def _em(self, template: MLEEstimator, data: Data) -> EM:
         method = getattr(template, "solver", None), getattr(template, "triangulation", None)
         continues = method == ("local_metric", "auto") and data.X.shape[1] > 1
         return EM(template, continues, data, self.tol, self.max_iter, self.verbose)
-
-    def _starts(
-        self, data: Data, families: list[str], generator: np.random.Generator
-    ) -> tuple[str, list[Floats]]:
-        """The family, and the first responsibilities of each run."""
-        seeds = draw_seeds(generator, self.n_init + 1) % 2**32
-        if self.n_components == 1 and len(families) == 1:
-            return families[0], [np.ones((1, len(data.X)))]
-        probes, choice = family_templates(data.X.shape[1]), None
-        for probe in probes.values():
-            probe.extend_tails = False
-        selector = Selector(data, families, probes, np.random.default_rng(seeds[0]))
-        if isinstance(self.n_components, str):
-            choice = selector.choose_count(self.n_init, len(data.X))
-        elif self.init_params == "auto" or self.n_components == 1:
-            choice = selector.choose(self.n_components, self.n_init)
-        k = int(self.n_components) if choice is None else len(choice.starts[0].weights)
-
-        starts, method = [], self.init_params
-        if choice is not None and (method == "auto" or k == 1):
-            starts = [selector.responsibilities(s, data.X) for s in choice.starts[: self.n_init]]
-            method = "k-means++"
-        for seed in seeds[1 + len(starts) :] if k > 1 else ():
-            starts.append(named_start(data, k, method, int(seed), restart=bool(starts)))
-        return choice.family if choice else selector.choose_family(data.X, starts[0]), starts
 
     def _adopt(self, run: Run) -> None:
         self.n_components_, self.weights_, self.estimators_ = len(run.fits), run.weights, run.fits

@@ -17,8 +17,11 @@ from .._core.checks import as_ordered, check_count, check_number, check_option, 
 from .._core.random import RandomStateLike, as_generator, draw_seeds
 from .._estimators.censored import CensoredLogConcaveDensity
 from .._estimators.misfit import plain_misfit
+from .._estimators.outliers import LogConcaveOutlierDetector
 from .refits import Refit, failed, run_refits
 from .results import BootstrapResult, ConfidenceInterval
+
+_ALWAYS_FROM_ROWS = CensoredLogConcaveDensity, LogConcaveOutlierDetector
 
 Statistic = Callable[[Any], ArrayLike]
 
@@ -52,7 +55,7 @@ def bootstrap(
     resample : "fit" or "rows", default="fit"
         "fit" draws from the fitted density, which suits the density's own values, but misleads
         where the model is wrong; a plain misfit raises a `MisfitWarning`. "rows" draws rows with
-        replacement, and assumes nothing. Censored data are always resampled so.
+        replacement, and assumes nothing. Censored data and the outlier detector always get this.
     n_resamples : int, default=999
     confidence_level : float, default=0.95
     random_state : int, Generator, RandomState or None
@@ -78,17 +81,17 @@ def bootstrap(
     check_count(n_resamples, "n_resamples", 2)
     tail = (1 - check_number(confidence_level, "confidence_level", 0, 1)) / 2
     check_option(resample, "resample", ("fit", "rows"))
-    if not (hasattr(estimator, "fit") and (resample == "rows" or hasattr(estimator, "sample"))):
+    # Draws from a fit to intervals would lose their censoring, and a detector makes none.
+    from_rows = resample == "rows" or isinstance(estimator, _ALWAYS_FROM_ROWS)
+    if not (hasattr(estimator, "fit") and (from_rows or hasattr(estimator, "sample"))):
         raise ValueError(f"estimator must have fit and sample methods; got {estimator!r}.")
     if not callable(statistic):
         raise ValueError(f"statistic must be a function of a fitted estimator; got {statistic!r}.")
     generator = as_generator(random_state)
     with quietly(MisfitWarning):
         fit = _seeded_clone(estimator, generator).fit(X)
-    if resample == "fit":
+    if not from_rows:
         _warn_of_misfit(fit)
-    # Draws from a fit to intervals are exact values, so those rows' censoring would be lost.
-    from_rows = resample == "rows" or isinstance(fit, CensoredLogConcaveDensity)
     draw = partial(_draw_rows, X) if from_rows else partial(_draw_from_fit, fit, np.shape(X)[0])
     observed = _evaluate(statistic, fit)
     refit = partial(_refit, fit, draw, statistic, observed.shape)

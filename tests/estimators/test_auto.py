@@ -11,6 +11,7 @@ from sklearn_logconcave import (
     AutoLogConcaveDensity,
     LogConcaveCopulaDensity,
     LogConcaveOutlierDetector,
+    bootstrap,
 )
 
 MOONS, NEW_MOONS = (make_moons(n, noise=0.1, random_state=n)[0] for n in (300, 2000))
@@ -119,3 +120,9 @@ def test_a_splitter_gives_the_folds():
     assert len(fit.distribution_.base.components) == 3 * len(fit._carriers)
     with pytest.raises(ValueError, match="cv must hold out"):
         fit.set_params(cv=[]).fit(MOONS)
+
+
+def test_the_detector_can_be_bootstrapped():
+    detector = LogConcaveOutlierDetector(estimator=LogConcaveCopulaDensity())
+    result = bootstrap(detector, MOONS, lambda fit: fit.offset_, n_resamples=5, random_state=0)
+    assert 0 < result.standard_error < 1

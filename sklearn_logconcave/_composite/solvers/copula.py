@@ -38,9 +38,8 @@ def fit_margins(
 ) -> list[Estimate]:
     """A fit to each row of `columns`, from the margins of `start` if it has any."""
     if data.softness:
-        offsets = columns.T - weighted_sum(data.shares, columns.T)
-        shortest = data.softness * np.sqrt(weighted_sum(data.shares, offsets**2))
-        settings = [s._replace(floor=max(s.floor, floor)) for s, floor in zip(settings, shortest)]
+        floors = data.softened(np.array([options.floor for options in settings]), columns.T)
+        settings = [options._replace(floor=floor) for options, floor in zip(settings, floors)]
     starts = getattr(start, "margins", [start] * len(columns))
     return [
         estimate(x, data.weights, data.size, options, guess)

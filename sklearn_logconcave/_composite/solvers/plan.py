@@ -1,0 +1,49 @@
+"""What EM is to run: a family, and the first responsibilities of each restart."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._core.arrays import Floats
+from ..._core.data import Data
+from ..._core.random import draw_seeds
+from .protocol import Fit
+from .selection import Selector
+from .starts import named_start
+
+_SPARE_METHOD = "k-means++"  # for restarts beyond the distinct starts that "auto" has found
+
+
+def plan_runs(
+    data: Data,
+    n_components: int | None,
+    method: str,
+    n_runs: int,
+    families: list[str],
+    probes: Mapping[str, Fit],
+    generator: np.random.Generator,
+) -> tuple[str, list[Floats]]:
+    """`n_components` is None to let the data choose."""
+    own_seed, *seeds = (draw_seeds(generator, n_runs + 1) % 2**32).tolist()
+    if n_components == 1 and len(families) == 1:
+        return families[0], [np.ones((1, len(data.X)))]
+    selector = Selector(data, families, probes, np.random.default_rng(own_seed))
+
+    def named(k: int, name: str, first: int) -> list[Floats]:
+        return [named_start(data, k, name, seeds[j], restart=j > 0) for j in range(first, n_runs)]
+
+    if n_components is None:
+        choice = selector.choose_count(n_runs, len(data.X))
+    elif method == "auto" or n_components == 1:
+        choice = selector.choose(n_components, n_runs)
+    else:
+        starts = named(n_components, method, 0)
+        return selector.choose_family(data.X, starts[0]), starts
+
+    k = len(choice.starts[0].weights)
+    starts = [selector.responsibilities(start, data.X) for start in choice.starts[:n_runs]]
+    if k == 1:
+        return choice.family, starts
+    if method == "auto":
+        return choice.family, starts + named(k, _SPARE_METHOD, len(starts))
+    return choice.family, named(k, method, 0)
