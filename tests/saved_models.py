@@ -26,8 +26,8 @@ def fitted_models():
         (2, lc.MultiLogConcaveDensity()),
         (2, lc.MultiLogConcaveDensity(bandwidth="auto")),
         (2, lc.LogConcaveCopulaDensity()),
-        (1, lc.LogConcaveMixture(2, init_params="kmeans", random_state=0)),
-        (2, lc.LogConcaveMixture(2, init_params="kmeans", random_state=0)),
+        (1, lc.LogConcaveMixture(2, init_params="kmeans", tol=2e-4, random_state=0)),
+        (2, lc.LogConcaveMixture(2, init_params="kmeans", tol=2e-4, random_state=0)),
         (2, lc.LogConcaveClassifier()),
         (1, lc.LogConcaveClassifier().set_params(estimator__bandwidth="auto")),
         # From format 2 on.

@@ -34,6 +34,9 @@ from .multi_density import MultiLogConcaveDensity
 from .nested import declines_weights
 from .validation import check_spread
 
+_TOL = 2e-4
+_NOISE_PER_FEATURE = 0.5  # in total log-likelihood
+
 
 class LogConcaveMixture(DensityMixin, GroupEstimator):
     """A mixture of log-concave densities, fitted by EM; a drop-in for `GaussianMixture`.
@@ -60,8 +63,10 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         first responsibilities.
     n_init : int, default=1
         The number of runs from different starts; the one of highest likelihood is kept.
-    tol : float, default=2e-4
+    tol : float, optional
         EM stops when its last three iterations gained less mean log-likelihood than this, each.
+        None means 2e-4; for copulas and independent components it is at least
+        ``n_features / (2 * n_samples)``, since smaller gains only fit the noise.
     max_iter : int, default=200
     warm_start : bool, default=False
         Continue from the previous fit, in one run.
@@ -114,7 +119,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         covariance_type: str = "full",
         init_params: str = "auto",
         n_init: int = 1,
-        tol: float = 2e-4,
+        tol: float | None = None,
         max_iter: int = 200,
         warm_start: bool = False,
         random_state: RandomStateLike = None,
@@ -143,7 +148,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             check_count(self.n_components, "n_components, if not 'auto',")
         for name in ("n_init", "max_iter"):
             check_count(getattr(self, name), name)
-        if as_number(self.tol) != 0:
+        if self.tol is not None and as_number(self.tol) != 0:
             check_number(self.tol, "tol, if not 0,", 0)
         if not (isinstance(self.covariance_type, str) and self.covariance_type == "full"):
             raise ValueError(
@@ -231,7 +236,11 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     def _em(self, template: MLEEstimator, data: Data) -> EM:
         method = getattr(template, "solver", None), getattr(template, "triangulation", None)
         continues = method == ("local_metric", "auto") and data.X.shape[1] > 1
-        return EM(template, continues, data, self.tol, self.max_iter, self.verbose)
+        tol, d = self.tol, data.X.shape[1]
+        if tol is None:
+            drifts = d > 1 and not isinstance(template, MultiLogConcaveDensity)
+            tol = max(_TOL, drifts * _NOISE_PER_FEATURE * d / data.size)
+        return EM(template, continues, data, tol, self.max_iter, self.verbose)
 
     def _adopt(self, run: Run) -> None:
         self.n_components_, self.weights_, self.estimators_ = len(run.fits), run.weights, run.fits
