@@ -29,7 +29,7 @@ PUBLISHED_UNIVERSAL = {1: (0.70, 0.995, 1), 2: (0.46, 0.975, 1), 4: (0.145, 0.81
 
 def rejects(X: np.ndarray, method: str, seed: int) -> bool:
     """With 19 resamples, which is exact at 5%."""
-    if method == "auto" and X.shape[1] in (2, 3):
+    if method == "auto" and X.shape[1] <= 3:
         # The first resamples of a seed are always the same, and one above the statistic decides.
         for count in (1, 5):
             early = log_concavity_test(X, n_resamples=count, random_state=seed)
@@ -81,21 +81,18 @@ def rounded(X: np.ndarray) -> np.ndarray:
 
 
 def level(repetitions: int) -> None:
-    print_table("Level of the default, exact / rounded; n = 100", "d", "repetitions", *NULLS)
-    for d, count in (
-        (1, 4 * repetitions),
-        (2, repetitions),
-        (3, repetitions // 2),
-        (4, repetitions),
-        (10, repetitions),
-    ):
-        cells = [
-            " / ".join(
-                rate(lambda rng, f=f, law=law, d=d: f(law(rng, (100, d))), "auto", count)
-                for f in (np.asarray, rounded)
-            )
-            for law in NULLS.values()
-        ]
+    title = "Level of the default, exact / rounded; n = 100; thrice the repetitions if exponential"
+    print_table(title, "d", "repetitions", *NULLS)
+    for d, share in {1: 3, 2: 0.5, 3: 0.25, 4: 0.5, 10: 0.5}.items():
+        count, cells = int(share * repetitions), []
+        for name, law in NULLS.items():
+            draws = [
+                lambda rng, f=f, law=law, d=d: f(law(rng, (100, d))) for f in (np.asarray, rounded)
+            ]
+            rates = [
+                rate(draw, "auto", count * (3 if name == "exponential" else 1)) for draw in draws
+            ]
+            cells.append(" / ".join(rates))
         print_row(d, count, *cells)
 
 
