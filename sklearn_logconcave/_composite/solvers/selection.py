@@ -12,7 +12,7 @@ from .em import EM
 from .gaussians import Gaussians, fit_gaussians, normalise
 from .parts import draw_parts, fit_parts
 from .protocol import Fit
-from .starts import compact_start, gaussian_starts
+from .starts import compact_start, converged, gaussian_starts
 from .table import prepare_table, standardise
 
 _FOLDS = 3
@@ -28,6 +28,7 @@ _PATIENCE = 2  # counts without a lead
 _ROWS_PER_FEATURE = 3  # that a component needs, on average
 _REDRAWS = 2
 _PROBE_STEPS = 4
+_WIDE, _LUCK = 10, 0.1  # features; total log-likelihood for each entry of a covariance
 _PROBE_MARGIN = 0.25  # in total log-likelihood, for each feature
 
 
@@ -71,17 +72,28 @@ class Selector:
         found = scores[leader]
 
         if k > 1:
-            compact, family = (
-                compact_start(self._data, k, self._generator),
-                self._best_family(found),
-            )
-            margin = _PROBE_MARGIN * self._data.X.shape[1] / self._data.size
-            if self._probe(compact, family) > self._probe(starts[0], family) + margin:
-                starts, found = [compact, *starts], self._scores(compact, quick, redraws)
+            rival = self._better_rival(starts[0], self._best_family(found))
+            if rival is not None:
+                starts, found = [rival, *starts], self._scores(rival, quick, redraws)
         if "exact" in self._families and (len(self._families) > 1 or redraws):
             found |= self._scores(starts[0], ["exact"], 0)
         family = self._best_family({name: found[name] for name in self._families if name in found})
         return Choice(starts, family, max(found.values(), key=self._mean))
+
+    def _better_rival(self, leader: Gaussians, family: str) -> Gaussians | None:
+        """The k-means clusters if they beat the leader; or their Gaussian mixture if it ties.
+
+        The leader is the likeliest of many starts, which in wide data is much a matter of luck.
+        """
+        data, d = self._data, self._data.X.shape[1]
+        compact = compact_start(data, len(leader.weights), self._generator)
+        bar = self._probe(leader, family)
+        if self._probe(compact, family) > bar + _PROBE_MARGIN * d / data.size:
+            return compact
+        usual = converged(compact, data) if d >= _WIDE else leader
+        if usual is not leader and self._probe(usual, family) > bar - _LUCK * d**2 / data.size:
+            return usual
+        return None
 
     def _probe(self, start: Gaussians, family: str) -> float:
         """The likelihood after a few steps of EM.

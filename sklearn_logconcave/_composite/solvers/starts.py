@@ -139,6 +139,11 @@ def compact_start(data: Data, k: int, generator: np.random.Generator) -> Gaussia
     return max(mixtures, key=lambda mixture: _separation(mixture, data))
 
 
+def converged(start: Gaussians, data: Data) -> Gaussians:
+    columns = np.ascontiguousarray(data.X.T)
+    return gaussian_em(columns, data.shares, data.size, start.posteriors(columns)[0], *_FULL_EM)[0]
+
+
 def _deviations(data: Data) -> Floats:
     return np.sqrt(np.maximum(np.diag(weighted_covariance(data.shares, data.X)), 1e-300))
 
