@@ -171,12 +171,8 @@ def prepare(
         points, weights = _merge_near(points, weights, radius)
         if len(points) <= d or np.linalg.matrix_rank(points - points[0], radius) < d:
             raise DegenerateGeometryError
-    tree = KDTree(
-        points,
-        leafsize=2 if n < _MANY_POINTS else 8,
-        balanced_tree=n < _MANY_POINTS,
-        compact_nodes=False,
-    )
+    rough = {"leafsize": 8, "balanced_tree": False}
+    tree = KDTree(points, **rough) if n >= _MANY_POINTS else KDTree(points, leafsize=2)
     weights = np.maximum(weights[tree.indices], _WEIGHT_FLOOR / n)
     weights /= weights.sum()
     sources = tree.indices if len(points) == n else None
