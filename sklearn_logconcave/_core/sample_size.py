@@ -7,13 +7,14 @@ from .arrays import Floats, Mask, weighted_sum
 _MOST_NEGLIGIBLE = 0.05
 
 
+def are_counts(weights: Floats) -> bool:
+    # Every float above 2**53 is whole, but no count is that large.
+    return bool(weights.max() <= 2**53 and (weights == np.round(weights)).all())
+
+
 def effective_size(weights: Floats) -> float:
     """The weights' sum if all are whole numbers, else Kish's effective sample size."""
-    largest = weights.max()
-    # Every float above 2**53 is whole, but no count is that large.
-    if largest <= 2**53 and (weights == np.round(weights)).all():
-        return float(weights.sum())
-    return kish_size(weights)
+    return float(weights.sum()) if are_counts(weights) else kish_size(weights)
 
 
 def kish_size(weights: Floats) -> float:

@@ -10,6 +10,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .._core.alerts import quietly
 from .._core.data import Data
+from .._core.sample_size import are_counts
 from .mle_base import MLEEstimator
 
 _MOST_REPEATS = 10_000_000
@@ -42,8 +43,8 @@ def fit_nested(template: Any, data: Data) -> Any:
             return estimator.fit(data.X)
         if _takes_weights(estimator):
             return estimator.fit(data.X, sample_weight=data.weights)
-        if data.size == data.weights.sum() <= _MOST_REPEATS:
-            return estimator.fit(np.repeat(data.X, data.weights.round().astype(np.intp), axis=0))
+        if are_counts(data.weights) and data.weights.sum() <= _MOST_REPEATS:
+            return estimator.fit(np.repeat(data.X, data.weights.astype(np.intp), axis=0))
     raise ValueError(
         f"{type(template).__name__} takes no sample_weight, and these weights are not counts by "
         "which rows could be repeated. Drop the weights, or use an estimator that takes them."

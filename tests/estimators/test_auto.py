@@ -126,3 +126,10 @@ def test_the_detector_can_be_bootstrapped():
     detector = LogConcaveOutlierDetector(estimator=LogConcaveCopulaDensity())
     result = bootstrap(detector, MOONS, lambda fit: fit.offset_, n_resamples=5, random_state=0)
     assert 0 < result.standard_error < 1
+
+
+def test_importance_weights_buy_no_spikes(rng):
+    x, new = rng.normal(0, 4, size=600), rng.normal(size=2000)
+    fit = AutoLogConcaveDensity().fit(x, sample_weight=np.exp(-(x**2) * 15 / 32))
+    assert fit.resolution_ == 0
+    assert fit.score(new) > stats.norm.logpdf(new).sum() - 0.03 * len(new)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Floats, merge_rows
 from ..._core.data import Data
-from ..._core.sample_size import lightest_rows, negligible_mass
+from ..._core.sample_size import are_counts, lightest_rows, negligible_mass
 from ..._core.ties import resolution_of, spread_ties
 
 # Standardised values are rounded to this, so that the columns' units cannot change a single bit.
@@ -97,13 +97,16 @@ def standardise(X: Floats, origin: Floats, scale: Floats) -> Floats:
 def prepare_table(data: Data, resolution: Floats | None, generator: np.random.Generator) -> Table:
     """`resolution` is None to read it off the columns. Counts give the same as repeated rows."""
     X, shares = merge_rows(data.X, data.row_weights)
+    counts = np.round(shares * data.size, 6)
+    if not are_counts(data.row_weights):
+        # A heavy row is still one observation.
+        counts = np.round(merge_rows(data.X, np.ones(len(data.X)))[1] * len(data.X), 6)
     kept = ~lightest_rows(shares, negligible_mass(data.size))
-    X, shares = X[kept], shares[kept] / shares[kept].sum()
+    X, shares, counts = X[kept], shares[kept] / shares[kept].sum(), counts[kept]
     origin, scale = robust_frame(X, shares)
     distinct = standardise(X, origin, scale)
 
-    counts = np.round(shares * data.size, 6)
-    copies = np.maximum(np.round(counts * min(_MOST_COPIES / data.size, 1)), 1).astype(np.intp)
+    copies = np.maximum(np.round(counts * min(_MOST_COPIES / counts.sum(), 1)), 1).astype(np.intp)
     source = np.repeat(np.arange(len(X)), copies)
     weights = (shares / copies)[source]
     rows = distinct[source]
