@@ -56,5 +56,12 @@ def adapt_to_the_site(app, name, source):
     source[0] = re.sub(r"\]\((?:\.\./)?examples\)", "](gallery/index.rst)", text)
 
 
+def keep_as_text(app, env, node, text):
+    """Inherited docstrings refer to labels in scikit-learn's own manual."""
+    inherited = "docstring of sklearn." in (node.source or node.parent.source or "")
+    return text if inherited else None
+
+
 def setup(app):
+    app.connect("missing-reference", keep_as_text)
     app.connect("source-read", adapt_to_the_site)
