@@ -11,6 +11,4 @@
     ((d) == 2   ? kernel(2, __VA_ARGS__) \
      : (d) == 3 ? kernel(3, __VA_ARGS__) \
      : (d) == 4 ? kernel(4, __VA_ARGS__) \
-     : (d) == 5 ? kernel(5, __VA_ARGS__) \
-     : (d) == 6 ? kernel(6, __VA_ARGS__) \
                 : kernel(d, __VA_ARGS__))
