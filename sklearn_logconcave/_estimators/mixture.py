@@ -35,6 +35,7 @@ from .nested import declines_weights
 from .validation import check_spread
 
 _TOL = 2e-4
+_COMPONENT_TOL = 1e-3  # of a default exact component: EM itself stops further from its optimum
 _NOISE_PER_FEATURE = 0.5  # in total log-likelihood
 
 
@@ -222,6 +223,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         family, starts = plan_runs(
             data, k, self.init_params, self.n_init, list(templates), probes, generator
         )
+        if given is None and family == "exact" and len(starts[0]) > 1:
+            templates[family].tol = _COMPONENT_TOL
         em = self._em(_seeded(templates[family], generator), data)
         runs = map_tasks(em.run, starts, self.n_jobs if len(starts) > 1 else 1)
         # A collapse inflates the likelihood, so such runs come last.
