@@ -39,8 +39,9 @@ class CensoredLogConcaveDensity(MLEEstimator):
     support : pair of float, optional
         Known bounds (low, high), either of which may be infinite: ``(0, np.inf)`` for durations.
         Intervals are cut to them, and a row wholly outside is refused.
-    tol : float, default=1e-6
-        Bound on the violation of the optimality conditions, in standard deviations.
+    tol : float, default=1e-5
+        Bound on the violation of the optimality conditions, in standard deviations. Small samples
+        are solved ten times more closely.
     max_iter : int, default=1000
         The most passes of the solver.
     verbose : int, default=0
@@ -88,7 +89,7 @@ class CensoredLogConcaveDensity(MLEEstimator):
         *,
         extend_tails: bool = True,
         support: tuple[float, float] | None = None,
-        tol: float = 1e-6,
+        tol: float = 1e-5,
         max_iter: int = 1000,
         verbose: int = 0,
     ) -> None:

@@ -36,7 +36,7 @@ from .validation import check_spread
 
 _TOL = 2e-4
 _COMPONENT_TOL = 1e-3  # of a default exact component: EM itself stops further from its optimum
-_NOISE_PER_FEATURE = 0.5  # in total log-likelihood
+_NOISE_PER_FEATURE = 1.0  # in total log-likelihood
 
 
 class LogConcaveMixture(DensityMixin, GroupEstimator):
@@ -66,8 +66,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         The number of runs from different starts; the one of highest likelihood is kept.
     tol : float, optional
         EM stops when its last three iterations gained less mean log-likelihood than this, each.
-        None means 2e-4; for copulas and independent components it is at least
-        ``n_features / (2 * n_samples)``, since smaller gains only fit the noise.
+        None means 2e-4; but except for the exact fit of one or two features it is at least
+        ``n_features / n_samples``, since smaller gains only fit the noise.
     max_iter : int, default=200
     warm_start : bool, default=False
         Continue from the previous fit, in one run.
@@ -241,7 +241,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         continues = method == ("local_metric", "auto") and data.X.shape[1] > 1
         tol, d = self.tol, data.X.shape[1]
         if tol is None:
-            drifts = d > 1 and not isinstance(template, MultiLogConcaveDensity)
+            drifts = d > 2 or (d == 2 and not isinstance(template, MultiLogConcaveDensity))
             tol = max(_TOL, drifts * _NOISE_PER_FEATURE * d / data.size)
         return EM(template, continues, data, tol, self.max_iter, self.verbose)
 

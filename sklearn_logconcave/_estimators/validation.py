@@ -101,6 +101,8 @@ def select_data(
 def check_spread(data: Data) -> None:
     """Every feature must vary, and by an amount whose square is a number."""
     spreads = np.array([column.max() - column.min() for column in data.X.T])
+    if spreads.min() >= 1 / LARGEST:
+        return
     if not spreads.any():
         raise ValueError(
             "Too few distinct points: a density needs at least 2 distinct rows with positive "

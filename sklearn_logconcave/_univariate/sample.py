@@ -22,7 +22,8 @@ class Sample(Saved, kind="sample"):
     @property
     def weights(self) -> Floats:
         if len(self.shares) == 1:
-            return np.broadcast_to(self.shares, self.points.shape)
+            # As np.broadcast_to, which would take a twentieth of a small fit.
+            return np.ndarray(self.points.shape, buffer=self.shares, strides=(0,))
         return self.shares
 
     def bulk(self, mass: float) -> tuple[float, float]:

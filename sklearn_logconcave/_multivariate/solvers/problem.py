@@ -21,7 +21,7 @@ from ..geometry.size import check_size
 # A lighter point on the hull would sink so deep that the tent's other heights lose their digits.
 # The floor costs about its square root in mean log-likelihood.
 _WEIGHT_FLOOR = 1e-13
-_MANY_POINTS = 50_000  # from which a rougher spatial order is worth its speed
+_MANY_POINTS = 100_000  # from which a rougher spatial order is worth its speed
 
 
 @dataclass(frozen=True)

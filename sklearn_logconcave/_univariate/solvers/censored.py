@@ -20,6 +20,7 @@ _SLOWEST_TAIL = 1e-7  # in the same unit: a flatter tail is on its way to infini
 _EVEN_POINTS = 65
 _SUBDIVISION = np.arange(1, 8) / 8
 _COSTLY_ROWS, _LEAST_THRIFT = 100_000, 1e-3  # fewer rows can afford more than the tolerance asks
+_CHEAP_TOL = 0.1  # in tolerances, for those
 _NEGLIGIBLE_END = 1e-8  # the weight of an end segment that is only sinking
 _MANY_ROWS = 6000
 _START_POINTS = 200
@@ -67,6 +68,7 @@ def fit_intervals(
     # A power of two scales exactly, so knots at the data stay there.
     scale = 2.0 ** np.frexp(np.ptp(finite))[1]
     rows = rows._replace(bounds=rows.bounds / scale, entries=rows.entries / scale)
+    tol *= min(max(len(rows.shares) / _COSTLY_ROWS, _CHEAP_TOL), 1.0)
     grid = _maximise(rows, tol, max_iter, report)
 
     mle = _as_density(grid, rows)._rescaled(0.0, scale)
