@@ -130,7 +130,7 @@ class AutoLogConcaveDensity(DensityEstimator):
         if data.folds is None:
             splits = table.folds(self.cv * (2 if table.data.size < _SMALL_SAMPLE else 1), generator)
         else:
-            splits = table.given_folds(data.X, data.folds)
+            splits = table.given_folds(data.X, data.folds, generator)
         folds = make_folds(table, splits, generator)
         stacked = stack(folds, families_for(d), self.max_components, n_jobs, report)
 

@@ -9,10 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._composite.solvers.independent import Search, Sources, fit_independent
 from .._core.arrays import Floats
-from .._core.checks import check_count
+from .._core.checks import check_count, spike_error
 from .._core.data import Data
 from .._core.distribution import Distribution
 from .._core.random import RandomStateLike, as_generator
+from .._core.sample_size import kish_size
 from .._multivariate.geometry._points import change_frame
 from .._multivariate.geometry.frame import invert_frame, principal_axes
 from .._univariate.solvers.estimate import Settings
@@ -105,6 +106,8 @@ class LogConcaveICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MLEEstima
         n_init, generator = check_count(self.n_init, "n_init"), as_generator(self.random_state)
         self._flatness = None
         if data.floors is None and (axes := principal_axes(data.X, data.precision)).flat.any():
+            if kish_size(data.row_weights) == 1:
+                raise spike_error()
             self._flatness = axes.flatness(data.names)
             data = data._replace(floors=_FLAT_FLOOR * np.ptp(data.X, axis=0))
         search = Search(n_init, _ROTATION_STEPS, self.tol, self._iteration_limit(), generator)

@@ -59,6 +59,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_processes_agree_with_one(serial):
     assert everything(2) == serial
 
@@ -115,6 +116,7 @@ def test_more_resamples_extend_the_same_sequence(capsys):
         "lc.bootstrap(estimator, rng.normal(size=(50, 2)), id, n_resamples=10**6, n_jobs=2)",
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_ends_long_work(call, tmp_path):
     script = f"""
 import os, signal, threading, numpy as np, sklearn_logconcave as lc

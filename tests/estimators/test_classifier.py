@@ -71,6 +71,7 @@ def test_tiny_and_flat_classes_get_a_floor(estimator):
     assert np.isfinite(model.predict_log_proba(X)).all()
 
 
+@pytest.mark.slow
 def test_digits():
     X, y = load_digits(return_X_y=True)
     assert LogConcaveClassifier().fit(X[::5], y[::5]).score(X[1::5], y[1::5]) > 0.9

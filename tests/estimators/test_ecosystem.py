@@ -62,6 +62,8 @@ def expected_failures(estimator):
     if isinstance(estimator, MultiLogConcaveDensity):
         reason = "the exact MLE of 15 x 30 data does not exist"
         return {"check_sample_weight_equivalence_on_dense_data": reason}
+    if isinstance(estimator, AutoLogConcaveDensity):
+        return {"check_fit1d": "it takes a vector as one feature"}
     if isinstance(estimator, LogConcaveOutlierDetector):
         reason = "contamination is the rate on new rows, not on the training rows"
         return dict.fromkeys(["check_outliers_train", "check_outliers_fit_predict"], reason)
@@ -111,6 +113,7 @@ def test_scikit_learns_checks(estimator, check):
         (30, LogConcaveClassifier(), {"priors": [None, [0.5, 0.5]]}),
     ],
 )
+@pytest.mark.slow
 def test_pipelines_and_searches(width, estimator, grid):
     X, y = load_breast_cancer(return_X_y=True)
     pipeline = make_pipeline(StandardScaler(), *([PCA(width)] if width < 30 else []), estimator)

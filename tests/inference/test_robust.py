@@ -56,6 +56,7 @@ def test_threads_leave_the_warning_filters_alone(rng):
     assert warnings.filters == before
 
 
+@pytest.mark.slow
 def test_intervals_cover(rng):
     law, covered = stats.gamma(3), []
     for _ in range(150):

@@ -78,6 +78,7 @@ def test_weightless_rows_cost_no_likelihood(seed):
     assert fit.log_likelihood_ == pytest.approx(alone, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_coarse_start_reaches_the_same_optimum(rng, monkeypatch):
     X = rng.gamma(3.0, size=(21_000, 2))
     coarse = MultiLogConcaveDensity().fit(X)

@@ -82,6 +82,7 @@ def test_misuse_is_explained():
             DensityDisplay.from_estimator(estimator, kind=kind)
 
 
+@pytest.mark.slow
 def test_matplotlib_is_optional(tmp_path):
     script = """
 import sys

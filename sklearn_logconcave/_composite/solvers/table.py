@@ -50,8 +50,12 @@ class Table(NamedTuple):
             for j in range(min(count, n_groups))
         ]
 
-    def given_folds(self, X: Floats, folds: np.ndarray) -> Splits:
+    def given_folds(self, X: Floats, folds: np.ndarray, generator: np.random.Generator) -> Splits:
         """From the fold of each row of X, or -1. Equal rows go to the last of their folds."""
+        if folds.max() < 0:
+            raise ValueError(
+                "cv must hold out some rows of positive weight. Pass a number of folds."
+            )
         distinct = np.unique(np.vstack([X, self.rows]), axis=0, return_inverse=True)[1].ravel()
         last = np.full(distinct.max() + 1, -1)
         np.maximum.at(last, distinct[: len(X)], folds)
@@ -61,9 +65,8 @@ class Table(NamedTuple):
             for j in np.unique(fold[fold >= 0])
         ]
         if not splits or not all(len(train) for train, _ in splits):
-            raise ValueError(
-                "cv must hold out some distinct rows and leave others. Pass a number of folds."
-            )
+            # The folds only repeat one another, so as many others are drawn.
+            return self.folds(max(folds.max() + 1, 2), generator)
         return splits
 
 
