@@ -92,7 +92,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     lower_bound_ : float
         The mean log-likelihood of `mle_` on the training data.
     lower_bounds_ : list of float
-        Its value after each iteration; it never falls.
+        Its value after each iteration; it never falls. Exact components are solved fully only at
+        the end, and an earlier value above the last is lowered to that.
     n_iter_ : int
     converged_ : bool
     n_features_in_ : int
