@@ -19,7 +19,7 @@ def compiler_flags(optimisation: str) -> list[str]:
     if sys.platform == "win32":
         return []
     # A fused multiply-add would spoil the geometry's tests for an exact zero.
-    flags = ["-ffp-contract=off", "-fno-math-errno", "-Wno-uninitialized"]
+    flags = ["-ffp-contract=off", "-fno-math-errno", "-Wno-uninitialized", "-Wno-psabi"]
     if CHECKED:
         return [*flags, "-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
     return [*flags, optimisation, "-g0"]

@@ -1,12 +1,14 @@
 """Threads for kernels that release the GIL, within the limits that threadpoolctl sets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ._team import MOST_THREADS, Team, active_team
 from .arrays import Floats
 
 
@@ -28,3 +30,19 @@ def map_rows(function: Callable[[Floats], Floats], X: Floats, chunk: int) -> Flo
         return np.concatenate(list(map(function, chunks)))
     with ThreadPoolExecutor(threads) as pool:
         return np.concatenate(list(pool.map(function, chunks)))
+
+
+@contextmanager
+def shared_kernels() -> Iterator[None]:
+    """Within this block, large kernels spread their parts over the allowed threads."""
+    helpers = min(allowed_threads(), MOST_THREADS) - 1
+    team = Team(helpers)
+    with ThreadPoolExecutor(max(helpers, 1)) as pool:
+        token = active_team.set(team)
+        try:
+            for helper in range(helpers):
+                pool.submit(team.serve, helper)
+            yield
+        finally:
+            team.dismiss()
+            active_team.reset(token)
