@@ -1,6 +1,7 @@
 from ..._core.arrays import Floats, Indices
 
 MAX_FEATURES: int
+SPARE_CELLS: int
 
 def fill_lattice(
     values: Floats,
@@ -11,4 +12,6 @@ def fill_lattice(
     longest: float,
     budget: int,
 ) -> bool: ...
-def lattice_sums(values: Floats, step: float, radius: float, queries: Floats) -> Floats: ...
+def lattice_sums(
+    values: Floats, extents: Indices, step: float, radius: float, queries: Floats
+) -> Floats: ...

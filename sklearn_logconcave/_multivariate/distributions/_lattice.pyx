@@ -7,21 +7,26 @@ mass and mean, and add a known variance, which the Gaussian that sums the lattic
 
 from libc.math cimport INFINITY, ceil, exp, floor, sqrt
 
+from ..geometry._dimension cimport by_small_dimension
+from ..geometry._lanes cimport LANES, Lanes, avx2_chosen, avx2_void, every_lane, sum_lanes
+
 import numpy as np
 
 cdef enum:
     MAX_AXES = 4
     MAX_CORNERS = 5
-    STENCIL = 81  # three cells along each axis
+    STENCIL = 27  # lines: three cells along each axis but the last
+    SPAN = 4  # cells of a line that are handled at once; a node's three, and a zero
+    MAX_DEPTH = 200  # of bisection
 
-MAX_FEATURES = MAX_AXES
+MAX_FEATURES, SPARE_CELLS = MAX_AXES, SPAN
 cdef double HEIGHT_WEIGHT = 1.3
 cdef double NEGLIGIBLE = 1e-11  # of the whole mass, which is one
 
 cdef struct Lattice:
     Py_ssize_t d
     Py_ssize_t[MAX_AXES] shape, strides
-    Py_ssize_t[STENCIL] stencil  # offsets from its first cell
+    Py_ssize_t[STENCIL] stencil  # offsets from its first line
     double* values
     double step
 
@@ -39,69 +44,121 @@ cdef Lattice view(values, double step):
         lattice.shape[axis], lattice.strides[axis] = values.shape[axis], values.strides[axis] // 8
     for j in range(STENCIL):
         lattice.stencil[j], digits = 0, j
-        for axis in range(lattice.d - 1, -1, -1):
+        for axis in range(lattice.d - 2, -1, -1):
             lattice.stencil[j] += digits % 3 * lattice.strides[axis]
             digits //= 3
     return lattice
 
 
-cdef void add_node(Lattice* lattice, const double* node, double weight) noexcept nogil:
+cdef inline Py_ssize_t spline(double position, double* weights) noexcept nogil:
+    """The first of the three cells that share a position, given in steps, and their weights."""
+    cdef Py_ssize_t nearest = <Py_ssize_t>(position + 0.5)
+    cdef double t = position - nearest
+    weights[0], weights[1] = 0.5 * (0.5 - t) * (0.5 - t), 0.75 - t * t
+    weights[2], weights[3] = 0.5 * (0.5 + t) * (0.5 + t), 0
+    return nearest - 1
+
+
+cdef inline void add_node(
+    Py_ssize_t d, const Lattice* lattice, const double* node, double weight
+) noexcept nogil:
     cdef double[STENCIL] masses
-    cdef Py_ssize_t axis, j, nearest, corner = 0, count = 1
-    cdef double t
-    masses[0] = weight * exp(node[lattice.d])
-    for axis in range(lattice.d - 1, -1, -1):
-        nearest = <Py_ssize_t>(node[axis] / lattice.step + 0.5)
-        t = node[axis] / lattice.step - nearest
-        corner += (nearest - 1) * lattice.strides[axis]
+    cdef double[SPAN] weights
+    cdef double* corner = lattice.values
+    cdef double per_step = 1 / lattice.step
+    cdef Py_ssize_t axis, j, i, count = 1
+    masses[0] = weight * exp(node[d])
+    for axis in range(d - 2, -1, -1):
+        corner += spline(node[axis] * per_step, weights) * lattice.strides[axis]
         for j in range(count):
-            masses[2 * count + j] = masses[j] * (0.5 * (0.5 + t) * (0.5 + t))
-            masses[count + j] = masses[j] * (0.75 - t * t)
-            masses[j] *= 0.5 * (0.5 - t) * (0.5 - t)
+            masses[2 * count + j] = masses[j] * weights[2]
+            masses[count + j] = masses[j] * weights[1]
+            masses[j] *= weights[0]
         count *= 3
+    corner += spline(node[d - 1] * per_step, weights)
+    cdef Lanes[SPAN] along
+    for i in range(SPAN // LANES):
+        along[i] = (<Lanes*>weights)[i]
     for j in range(count):
-        lattice.values[corner + lattice.stencil[j]] += masses[j]
+        for i in range(SPAN // LANES):
+            (<Lanes*>(corner + lattice.stencil[j]))[i] += masses[j] * along[i]
 
 
-cdef void add_piece(Lattice* lattice, const Piece* piece) noexcept nogil:
-    """Hammer and Stroud's rule: the centroid, and a node towards each corner."""
-    cdef Py_ssize_t k = lattice.d + 1, i, j
+cdef inline void add_piece(Py_ssize_t d, const Lattice* lattice, const Piece* piece) noexcept nogil:
+    """Hammer and Stroud's rule: a node towards each corner, and the centroid."""
+    cdef Py_ssize_t k = d + 1, i, j
     cdef double[MAX_CORNERS] total, node
+    cdef double weight
     for j in range(k):
         total[j] = 0
         for i in range(k):
             total[j] += piece.corners[i][j]
-        node[j] = total[j] / k
-    add_node(lattice, node, -piece.volume * k * k / (4 * (k + 1)))
-    for i in range(k):
+    for i in range(k + 1):
         for j in range(k):
-            node[j] = (total[j] + 2 * piece.corners[i][j]) / (k + 2)
-        add_node(lattice, node, piece.volume * (k + 2) * (k + 2) / (4 * k * (k + 1)))
+            if i < k:
+                node[j] = (total[j] + 2 * piece.corners[i][j]) * (1.0 / (k + 2))
+            else:
+                node[j] = total[j] * (1.0 / k)
+        weight = (k + 2.0) * (k + 2) / k if i < k else -k * k
+        add_node(d, lattice, node, piece.volume * weight / (4 * (k + 1)))
 
 
-cdef void bisect(Lattice* lattice, Piece* piece, double longest, Py_ssize_t* budget) noexcept nogil:
-    """The height counts as one more coordinate of an edge's length."""
-    cdef Py_ssize_t k = lattice.d + 1, i, j, c, a = 0, b = 0
-    cdef double worst = 0, top = -INFINITY, length
-    cdef Piece half
-    for i in range(k):
-        top = max(top, piece.corners[i][k - 1])
+cdef inline double longest_edge(Py_ssize_t d, const Piece* piece, Py_ssize_t* ends) noexcept nogil:
+    """Its squared length, in which the height counts as one more coordinate."""
+    cdef Py_ssize_t i, j, c, found = 0
+    cdef double worst = 0, length
+    for i in range(d + 1):
         for j in range(i):
-            length = (HEIGHT_WEIGHT * (piece.corners[i][k - 1] - piece.corners[j][k - 1])) ** 2
-            for c in range(k - 1):
+            length = (HEIGHT_WEIGHT * (piece.corners[i][d] - piece.corners[j][d])) ** 2
+            for c in range(d):
                 length += (piece.corners[i][c] - piece.corners[j][c]) ** 2
-            if length > worst:
-                worst, a, b = length, i, j
-    budget[0] -= 1
-    if worst <= longest * longest:
-        add_piece(lattice, piece)
-    elif budget[0] > 0 and piece.volume * exp(top) > NEGLIGIBLE:
-        for i in range(2):
-            half = piece[0]
-            half.volume *= 0.5
-            for c in range(k):
-                half.corners[a if i else b][c] = 0.5 * (piece.corners[a][c] + piece.corners[b][c])
-            bisect(lattice, &half, longest, budget)
+            found = i * MAX_CORNERS + j if length > worst else found
+            worst = max(worst, length)
+    ends[0], ends[1] = found // MAX_CORNERS, found % MAX_CORNERS
+    return worst
+
+
+cdef inline void add_simplex(
+    Py_ssize_t d, const Lattice* lattice, Piece* stack, double longest, Py_ssize_t* budget
+) noexcept nogil:
+    """Bisect the piece at the bottom of the stack, and add all its parts."""
+    cdef Py_ssize_t depth = 1, i
+    cdef Py_ssize_t[2] ends
+    cdef Piece* piece
+    cdef double top, middle
+    while depth and budget[0] > 0:
+        piece = stack + depth - 1
+        budget[0] -= 1
+        if longest_edge(d, piece, ends) <= longest * longest:
+            add_piece(d, lattice, piece)
+            depth -= 1
+            continue
+        top = -INFINITY
+        for i in range(d + 1):
+            top = max(top, piece.corners[i][d])
+        if piece.volume * exp(top) <= NEGLIGIBLE:
+            depth -= 1
+        elif depth == MAX_DEPTH:
+            budget[0] = 0
+        else:
+            piece.volume *= 0.5
+            piece[1] = piece[0]
+            for i in range(d + 1):
+                middle = 0.5 * (piece.corners[ends[0]][i] + piece.corners[ends[1]][i])
+                piece[0].corners[ends[0]][i] = piece[1].corners[ends[1]][i] = middle
+            depth += 1
+
+
+cdef void add_plain(
+    const Lattice* lattice, Piece* stack, double longest, Py_ssize_t* budget
+) noexcept nogil:
+    by_small_dimension(lattice.d, add_simplex, lattice, stack, longest, budget)
+
+
+cdef avx2_void add_avx2(
+    const Lattice* lattice, Piece* stack, double longest, Py_ssize_t* budget
+) noexcept nogil:
+    by_small_dimension(lattice.d, add_simplex, lattice, stack, longest, budget)
 
 
 def fill_lattice(
@@ -115,47 +172,91 @@ def fill_lattice(
 ):
     """Add the tent's mass to `values`; return whether `budget` pieces were enough.
 
-    `lifted` holds the points, at least a step inside the lattice, and then their heights.
+    `lifted` holds the points, at least a step inside the lattice, and then their heights. The last
+    axis needs `SPARE_CELLS` more.
     """
     cdef Lattice lattice = view(values, step)
     cdef Py_ssize_t k = simplices.shape[1], s, i, c
-    cdef Piece piece
+    cdef Piece[MAX_DEPTH] stack
     with nogil:
         for s in range(simplices.shape[0]):
-            piece.volume = volumes[s]
+            stack[0].volume = volumes[s]
             for i in range(k):
                 for c in range(k):
-                    piece.corners[i][c] = lifted[simplices[s, i], c]
-            bisect(&lattice, &piece, longest, &budget)
+                    stack[0].corners[i][c] = lifted[simplices[s, i], c]
+            if avx2_chosen():
+                add_avx2(&lattice, stack, longest, &budget)
+            else:
+                add_plain(&lattice, stack, longest, &budget)
     return budget > 0
 
 
-cdef void gather(
-    const Lattice* lattice, Py_ssize_t axis, const double* block, const double* x, double room,
-    double weight, const double* kernels, double* line,
+cdef struct Plane:  # some lines of the last two axes, and the kernel along each axis
+    const double* values
+    const int* extents
+    const double* across
+    const double* along
+    Py_ssize_t first, end, length
+
+
+cdef inline void sum_plane(const Plane* plane, double* result) noexcept nogil:
+    cdef Lanes total = every_lane(0), line_total
+    cdef const double* line
+    cdef Py_ssize_t i, j
+    for i in range(plane.first, plane.end):
+        line, line_total = plane.values + i * plane.length, every_lane(0)
+        j = plane.extents[2 * i]
+        while j < plane.extents[2 * i + 1]:
+            line_total += (<const Lanes*>(line + j))[0] * (<const Lanes*>(plane.along + j))[0]
+            j += LANES
+        total += plane.across[i] * line_total
+    result[0] = sum_lanes(total)
+
+
+cdef avx2_void sum_plane_avx2(const Plane* plane, double* result) noexcept nogil:
+    sum_plane(plane, result)
+
+
+cdef double gather(
+    const Lattice* lattice, const int* extents, Py_ssize_t axis, Py_ssize_t line, const double* x,
+    double room, const double* kernels,
 ) noexcept nogil:
-    """Add up, along the last axis, the lines that lie within the squared distance `room`."""
-    cdef Py_ssize_t j, length = lattice.shape[axis]
-    cdef double reach = sqrt(max(room, 0.0))
-    if axis == lattice.d - 1:
-        for j in range(length):
-            line[j] += weight * block[j]
-        return
+    """The sum over the lines of one slice that lie within the squared distance `room`."""
+    cdef Py_ssize_t j, count = lattice.shape[axis], length = lattice.shape[lattice.d - 1]
+    cdef double reach = sqrt(max(room, 0.0)), total = 0
     cdef Py_ssize_t first = <Py_ssize_t>max(ceil((x[axis] - reach) / lattice.step), 0.0)
-    cdef Py_ssize_t last = <Py_ssize_t>min(floor((x[axis] + reach) / lattice.step), length - 1.0)
-    for j in range(first, last + 1):
-        gather(
-            lattice, axis + 1, block + j * lattice.strides[axis], x,
-            room - (x[axis] - j * lattice.step) ** 2, weight * kernels[j], kernels + length, line,
-        )
+    cdef Py_ssize_t end = <Py_ssize_t>min(floor((x[axis] + reach) / lattice.step) + 1, count)
+    cdef Plane plane
+    line *= count
+    if axis < lattice.d - 2:
+        for j in range(first, end):
+            total += kernels[j] * gather(
+                lattice, extents, axis + 1, line + j, x, room - (x[axis] - j * lattice.step) ** 2,
+                kernels + count,
+            )
+        return total
+    plane = Plane(
+        lattice.values + line * length, extents + 2 * line, kernels, kernels + count, first, end,
+        length,
+    )
+    if avx2_chosen():
+        sum_plane_avx2(&plane, &total)
+    else:
+        sum_plane(&plane, &total)
+    return total
 
 
-def lattice_sums(values, double step, double radius, const double[:, ::1] queries):
-    """The integral of the mass times exp(-|y - x|^2 / 2) for each x near the lattice."""
+def lattice_sums(
+    values, const int[:, ::1] extents, double step, double radius, const double[:, ::1] queries
+):
+    """The integral of the mass times exp(-|y - x|^2 / 2) for each x near the lattice.
+
+    `extents` holds where the mass of each line begins and ends.
+    """
     cdef Lattice lattice = view(values, step)
-    cdef Py_ssize_t d = lattice.d, length = lattice.shape[d - 1], i, j, axis, place
+    cdef Py_ssize_t d = lattice.d, i, j, axis, place
     cdef double variance = 1 - step * step / 4, room = radius * radius, exponent
-    cdef double[::1] kernels = np.empty(sum(values.shape)), line = np.empty(length)
+    cdef double[::1] kernels = np.empty(sum(values.shape))
     result = np.zeros(queries.shape[0])
     cdef double[::1] sums = result
     with nogil:
@@ -166,8 +267,5 @@ def lattice_sums(values, double step, double radius, const double[:, ::1] querie
                     exponent = (queries[i, axis] - j * step) ** 2 / (2 * variance)
                     kernels[place] = exp(-min(exponent, 60.0))
                     place += 1
-            line[:] = 0
-            gather(&lattice, 0, lattice.values, &queries[i, 0], room, 1, &kernels[0], &line[0])
-            for j in range(length):
-                sums[i] += line[j] * kernels[place - length + j]
+            sums[i] = gather(&lattice, &extents[0, 0], 0, 0, &queries[i, 0], room, &kernels[0])
     return result / variance ** (d / 2.0)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, Indices
 from ..geometry._points import change_frame
 from ..geometry.frame import log_abs_determinant
-from ._lattice import MAX_FEATURES, fill_lattice, lattice_sums
+from ._lattice import MAX_FEATURES, SPARE_CELLS, fill_lattice, lattice_sums
 from .mle import TentDistribution
 
 # In kernel deviations, by the number of features: the lattice's step, and a piece's longest edge.
@@ -23,6 +23,7 @@ _LONGEST_AXIS = 2000
 
 class Lattice(NamedTuple):
     values: Floats
+    extents: Indices  # where the mass begins and ends in each line along the last axis
     origin: Floats  # whitened
     root: Floats  # from whitened offsets to kernel deviations
 
@@ -33,7 +34,7 @@ class Lattice(NamedTuple):
         near = (beyond.clip(-_RADIUS, _RADIUS) ** 2).sum(axis=1) < _FURTHEST_OUTSIDE[d] ** 2
         sums = np.zeros(len(points))
         queries = change_frame(points[near], self.origin, self.root)
-        sums[near] = lattice_sums(self.values, _RESOLUTIONS[d][0], _RADIUS, queries)
+        sums[near] = lattice_sums(self.values, self.extents, _RESOLUTIONS[d][0], _RADIUS, queries)
         constant = log_abs_determinant(self.root) - d / 2 * np.log(2 * np.pi)
         return np.log(np.where(sums > _LEAST_SUM[d], sums, np.nan)) + constant
 
@@ -49,9 +50,16 @@ def build_lattice(mle: TentDistribution, root: Floats) -> Lattice | None:
     shape = np.ceil((points.max(axis=0) - corner) / step) + 2
     if shape.max() > _LONGEST_AXIS or shape.prod() > _MOST_CELLS or np.linalg.cond(root) > 1e6:
         return None
+    shape[-1] += SPARE_CELLS
     values = np.zeros(shape.astype(int))
     lifted = np.column_stack([points - corner, mle.heights])
     volumes = mle._mesh.determinants / factorial(d)
     if not fill_lattice(values, step, lifted, mle.simplices, volumes, longest, _MOST_PIECES):
         return None
-    return Lattice(values, np.linalg.solve(root.T, corner), root)
+    return Lattice(values, _extents(values), np.linalg.solve(root.T, corner), root)
+
+
+def _extents(values: Floats) -> Indices:
+    filled = values.reshape(-1, values.shape[-1]) != 0
+    ends = (filled.shape[1] - filled[:, ::-1].argmax(axis=1)) * filled.any(axis=1)
+    return np.column_stack([filled.argmax(axis=1), ends]).astype(np.intc)

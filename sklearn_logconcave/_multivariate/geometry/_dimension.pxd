@@ -6,6 +6,7 @@ cdef enum:
 cdef extern from "dimension.h" nogil:
     # by_dimension(d, kernel, *arguments) is kernel(d, *arguments), specialised for small d.
     int by_dimension(Py_ssize_t d, ...)
+    int by_small_dimension(Py_ssize_t d, ...)
 
 
 cdef inline double dot(const double* a, const double* b, Py_ssize_t d) noexcept nogil:

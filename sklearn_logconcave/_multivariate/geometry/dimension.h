@@ -7,6 +7,10 @@
 #define CYTHON_INLINE inline __attribute__((always_inline))
 #endif
 
+/* For kernels that take two to four. */
+#define by_small_dimension(d, kernel, ...) \
+    ((d) == 2 ? kernel(2, __VA_ARGS__) : (d) == 3 ? kernel(3, __VA_ARGS__) : kernel(4, __VA_ARGS__))
+
 #define by_dimension(d, kernel, ...)     \
     ((d) == 2   ? kernel(2, __VA_ARGS__) \
      : (d) == 3 ? kernel(3, __VA_ARGS__) \
