@@ -8,9 +8,17 @@ subtraction loses nothing.
 
 from libc.math cimport exp
 
+from ..._core._team cimport Task, Team, count_parts, current_team, part_start
 from ._dimension cimport MAX_NODES, by_dimension
+from ._elimination cimport fill_batch
+from ._lanes cimport (
+    LANES, Lanes, avx2_chosen, avx2_void, choose, every_lane, exceeds, fetch, get_lane,
+)
 
 import numpy as np
+
+cdef enum:
+    LEAST_PART = 600  # simplices
 
 cdef double SERIES_SPREAD = 12.0
 cdef double NEGLIGIBLE = 2e-17
@@ -78,28 +86,39 @@ cdef double divided_difference(const double* nodes, Py_ssize_t count) noexcept n
     return recurrence(ascending, 0, count - 1, known)
 
 
-cdef inline void corner_masses(
+cdef struct Job:
+    Py_ssize_t d, count, parts
+    const int* simplices
+    const double* determinants
+    const double* heights
+    const double* features  # of the points, for second moments; NULL for masses
+    Py_ssize_t n_points, n_features
+    double* result
+
+
+cdef void steep_masses(
     double* nodes, Py_ssize_t k, double determinant, double* masses
 ) noexcept nogil:
-    """D exp[z, z_j] for every j; the k series share the polynomials of z."""
-    cdef double low = nodes[0], high = nodes[0], centre, radius, power, running
-    cdef double[MAX_NODES] offsets, polynomials, repeated, totals
-    cdef Py_ssize_t j, degree = 1
-    for j in range(1, k):
-        low, high = min(low, nodes[j]), max(high, nodes[j])
-    if not high - low <= SERIES_SPREAD:
-        for j in range(k):
-            nodes[k] = nodes[j]
-            masses[j] = determinant * divided_difference(nodes, k + 1)
-        return
-    centre = series_centre(low, high)
-    power = radius = high - centre
+    cdef Py_ssize_t j
     for j in range(k):
-        offsets[j] = nodes[j] - centre
-        polynomials[j] = repeated[j] = 1
-        totals[j] = INVERSE_FACTORIAL[k]
+        nodes[k] = nodes[j]
+        masses[j] = determinant * divided_difference(nodes, k + 1)
+
+
+cdef inline void shared_series(
+    Py_ssize_t k, const Lanes* offsets, double radius, Lanes* totals
+) noexcept nogil:
+    """exp[z, z_j] for every j, for offsets z up to `radius`. They share the polynomials of z."""
+    cdef Lanes[MAX_NODES] polynomials, repeated
+    cdef Lanes running
+    cdef double power = radius
+    cdef Py_ssize_t j, degree = 1
+    for j in range(k):
+        polynomials[j] = every_lane(1)
+        repeated[j] = every_lane(1)
+        totals[j] = every_lane(INVERSE_FACTORIAL[k])
     while power * INVERSE_FACTORIAL[degree] > NEGLIGIBLE:
-        running = 0
+        running = every_lane(0)
         for j in range(k):
             running += offsets[j] * polynomials[j]
             polynomials[j] = running
@@ -108,65 +127,119 @@ cdef inline void corner_masses(
             totals[j] += repeated[j] * INVERSE_FACTORIAL[degree + k]
         power *= radius
         degree += 1
-    determinant *= exp(centre)
-    for j in range(k):
-        masses[j] = determinant * totals[j]
 
 
-cdef inline void fill_masses(
-    Py_ssize_t d,
-    Py_ssize_t count,
-    const int* simplices,
-    const double* determinants,
-    const double* heights,
-    double* masses,
+cdef inline void corner_masses(
+    Py_ssize_t k, const Lanes* nodes, Py_ssize_t used, const double* determinants, double* masses
 ) noexcept nogil:
-    cdef Py_ssize_t k = d + 1, s, j
-    cdef double[MAX_NODES] nodes
-    for s in range(count):
+    """D exp[z, z_j] for every j: a row of k masses for each of the first `used` lanes."""
+    cdef Lanes[MAX_NODES] offsets, totals
+    cdef Lanes low = nodes[0], high = nodes[0], half, centre
+    cdef Py_ssize_t j, lane
+    cdef bint[LANES] gentle
+    cdef double[MAX_NODES] steep
+    cdef double radius = 0, factor
+    for j in range(1, k):
+        low = choose(exceeds(low, nodes[j]), nodes[j], low)
+        high = choose(exceeds(nodes[j], high), nodes[j], high)
+    half = 0.5 * (high - low)
+    centre = low + choose(exceeds(half, every_lane(1)), every_lane(1), half)  # as series_centre
+    for j in range(k):
+        offsets[j] = nodes[j] - centre
+    for lane in range(LANES):
+        gentle[lane] = get_lane(high - low, lane) <= SERIES_SPREAD
+        radius = max(radius, get_lane(high - centre, lane) if gentle[lane] else 0.0)
+
+    shared_series(k, offsets, radius, totals)
+    for lane in range(used):
+        if gentle[lane]:
+            factor = determinants[lane] * exp(get_lane(centre, lane))
+            for j in range(k):
+                masses[lane * k + j] = factor * get_lane(totals[j], lane)
+        else:
+            for j in range(k):
+                steep[j] = get_lane(nodes[j], lane)
+            steep_masses(steep, k, determinants[lane], masses + lane * k)
+
+
+cdef inline void add_moments(
+    Py_ssize_t k, Job* job, Lanes* nodes, Py_ssize_t first, Py_ssize_t used, double* sums
+) noexcept nogil:
+    """For each corner, add the integral of its coordinate times the features to its point's sums."""
+    cdef double[LANES * MAX_NODES] pairs
+    cdef Py_ssize_t p = job.n_features, i, j, lane, feature
+    cdef const int* corners
+    cdef double total
+    for i in range(k):
+        nodes[k] = nodes[i]
+        corner_masses(k + 1, nodes, used, job.determinants + first, pairs)
+        for lane in range(used):
+            corners = job.simplices + (first + lane) * k
+            pairs[lane * (k + 1) + i] *= 2
+            for feature in range(p):
+                total = 0
+                for j in range(k):
+                    total += pairs[lane * (k + 1) + j] * job.features[corners[j] * p + feature]
+                sums[corners[i] * p + feature] += total
+
+
+cdef inline void integrate_part(Py_ssize_t d, Job* job, Py_ssize_t part) noexcept nogil:
+    cdef Py_ssize_t first = part_start(job.count, job.parts, part), k = d + 1, used, j, lane
+    cdef Py_ssize_t end = part_start(job.count, job.parts, part + 1)
+    cdef Py_ssize_t own_sums = part * job.n_points * job.n_features
+    cdef int[LANES] batch
+    cdef Py_ssize_t[LANES] at
+    cdef Lanes[MAX_NODES] nodes
+    while first < end:
+        used = fill_batch(batch, first, end)
         for j in range(k):
-            nodes[j] = heights[simplices[s * k + j]]
-        corner_masses(nodes, k, determinants[s], masses + s * k)
+            for lane in range(LANES):
+                at[lane] = job.simplices[batch[lane] * k + j]
+            nodes[j] = fetch(job.heights, at, 0)
+        if job.features:
+            add_moments(k, job, nodes, first, used, job.result + own_sums)
+        else:
+            corner_masses(k, nodes, used, job.determinants + first, job.result + first * k)
+        first += LANES
 
 
-def simplex_masses(
+cdef void integrate_plain(Job* job, Py_ssize_t part) noexcept nogil:
+    by_dimension(job.d, integrate_part, job, part)
+
+
+cdef avx2_void integrate_avx2(Job* job, Py_ssize_t part) noexcept nogil:
+    by_dimension(job.d, integrate_part, job, part)
+
+
+cdef Job job_of(
     const int[:, ::1] simplices, const double[::1] determinants, const double[::1] heights
-):
-    """Integral of each barycentric coordinate times exp(tent), shaped like `simplices`."""
-    result = np.empty((simplices.shape[0], simplices.shape[1]))
-    cdef double[:, ::1] masses = result
+) noexcept:
+    cdef Py_ssize_t count = simplices.shape[0]
+    return Job(
+        simplices.shape[1] - 1, count, count_parts(count, LEAST_PART),
+        &simplices[0, 0], &determinants[0], &heights[0], NULL, heights.shape[0], 0, NULL,
+    )
+
+
+cdef integrate(Job* job, result):
+    cdef double[::1] flat = result.reshape(-1)
+    cdef Team team = current_team()
+    job.result = &flat[0]
     with nogil:
-        by_dimension(
-            simplices.shape[1] - 1, fill_masses, simplices.shape[0], &simplices[0, 0],
-            &determinants[0], &heights[0], &masses[0, 0],
-        )
+        team.run(<Task>integrate_avx2 if avx2_chosen() else <Task>integrate_plain, job, job.parts)
     return result
 
 
-def second_moments(
-    const int[:, ::1] simplices,
-    const double[::1] determinants,
-    const double[::1] heights,
-    const double[:, ::1] features,
-):
+def simplex_masses(simplices, determinants, heights):
+    """Integral of each barycentric coordinate times exp(tent), shaped like `simplices`."""
+    cdef Job job = job_of(simplices, determinants, heights)
+    return integrate(&job, np.empty(simplices.shape))
+
+
+def second_moments(simplices, determinants, heights, const double[:, ::1] features):
     """Integral of u u' exp(tent), where u interpolates the points' `features` linearly."""
-    cdef Py_ssize_t k = simplices.shape[1], p = features.shape[1], s, i, j, a, b
-    cdef double[MAX_NODES] nodes, pairs, blend
-    result = np.zeros((p, p))
-    cdef double[:, ::1] total = result
-    with nogil:
-        for s in range(simplices.shape[0]):
-            for i in range(k):
-                for j in range(k):
-                    nodes[j] = heights[simplices[s, j]]
-                nodes[k] = nodes[i]
-                corner_masses(nodes, k + 1, determinants[s], pairs)
-                pairs[i] *= 2
-                for b in range(p):
-                    blend[b] = 0
-                    for j in range(k):
-                        blend[b] += pairs[j] * features[simplices[s, j], b]
-                for a in range(p):
-                    for b in range(p):
-                        total[a, b] += features[simplices[s, i], a] * blend[b]
+    cdef Job job = job_of(simplices, determinants, heights)
+    job.features, job.n_features = &features[0, 0], features.shape[1]
+    sums = integrate(&job, np.zeros((job.parts, job.n_points, job.n_features))).sum(axis=0)
+    result = np.einsum("ij,ik->jk", features, sums)
     return (result + result.T) / 2
