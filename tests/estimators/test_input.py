@@ -233,7 +233,7 @@ def test_hopeless_sizes_are_refused(rng, shape):
 
 
 def test_a_triangulation_cannot_outgrow_its_cap(rng, monkeypatch):
-    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.tent.max_facets", lambda d: 500)
+    monkeypatch.setattr("sklearn_logconcave._multivariate.geometry.roof.max_facets", lambda d: 500)
     with pytest.raises(ValueError, match="cap on memory"):
         MultiLogConcaveDensity().fit(rng.normal(size=(100, 4)))
 

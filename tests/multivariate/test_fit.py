@@ -78,6 +78,19 @@ def test_weightless_rows_cost_no_likelihood(seed):
     assert fit.log_likelihood_ == pytest.approx(alone, abs=1e-4)
 
 
+@pytest.mark.parametrize("law", ["normal", "exponential", "uniform", "laplace"])
+def test_a_fit_on_the_knots_is_as_likely_as_one_on_all_the_poles(rng, monkeypatch, law):
+    X = getattr(rng, law)(size=(2500, 2))
+    fit = MultiLogConcaveDensity().fit(X)
+    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.searches._MOST_HULL_SHARE", 0)
+    on_all = MultiLogConcaveDensity(tol=1e-5).fit(X)
+    assert fit.log_likelihood_ > on_all.log_likelihood_ - 1e-4
+    assert oracle.audit(X, None, fit.mle_.logpdf(X)) == pytest.approx(
+        (1, fit.log_likelihood_), abs=1e-6
+    )
+    assert len(fit.mle_.vertices) < 0.7 * len(on_all.mle_.vertices)
+
+
 @pytest.mark.slow
 def test_a_coarse_start_reaches_the_same_optimum(rng, monkeypatch):
     X = rng.gamma(3.0, size=(21_000, 2))
@@ -100,7 +113,7 @@ def test_a_coarse_start_reaches_the_same_optimum(rng, monkeypatch):
 def test_qhull_can_build_every_tent(rng, monkeypatch, solver):
     X = rng.gamma(2.0, size=(40, 3))
     ours = MultiLogConcaveDensity(solver=solver).fit(X)
-    monkeypatch.delattr("sklearn_logconcave._multivariate.solvers.tent.upper_hull")
+    monkeypatch.delattr("sklearn_logconcave._multivariate.geometry.roof.HullBuilder")
     published = MultiLogConcaveDensity(solver=solver, triangulation="qhull").fit(X)
     assert published.log_likelihood_ == pytest.approx(ours.log_likelihood_, abs=1e-4)
 

@@ -7,16 +7,21 @@ import numpy as np
 import oracle
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from scipy.integrate import dblquad
 
 from sklearn_logconcave._inference.multiscale._cubature import curved_masses
 from sklearn_logconcave._inference.multiscale.curved import _cubature_rule
+from sklearn_logconcave._multivariate.geometry import roof
 from sklearn_logconcave._multivariate.geometry._integrals import simplex_masses
+from sklearn_logconcave._multivariate.geometry._mesh import Mesh
 from sklearn_logconcave._multivariate.geometry.simplices import draw_barycentric
 from sklearn_logconcave._multivariate.solvers import tent as tents
 from sklearn_logconcave._multivariate.solvers._average import FadingAverage
-from sklearn_logconcave._multivariate.solvers._kinks import local_metric
+from sklearn_logconcave._multivariate.solvers._conjugate import ConjugateGradients
+from sklearn_logconcave._multivariate.solvers._kinks import Metric
 from sklearn_logconcave._multivariate.solvers.coarse import coarsen
+from sklearn_logconcave._multivariate.solvers.knots import find_knots
 from sklearn_logconcave._multivariate.solvers.problem import prepare
 
 
@@ -62,6 +67,42 @@ def test_insertion_builds_the_tent_that_qhull_builds(rng, d, lattice):
     assert_allclose(qhull.draped[0], lowest, atol=1e-10)
 
 
+@pytest.mark.parametrize("d", [2, 3, 4, 5])
+@pytest.mark.parametrize("lattice", [False, True])
+def test_two_halves_make_the_tent_that_qhull_builds(rng, monkeypatch, d, lattice):
+    monkeypatch.setattr(roof, "_FEWEST_HALVED", 0)
+    monkeypatch.setattr(roof, "_MOST_SEAMS", 1)
+    X = rng.integers(6, size=(80, d)).astype(float) if lattice else rng.normal(size=(80, d))
+    problem, rays = problem_of(X), []
+    build = problem.roofer._build
+    problem.roofer._build = lambda heights, ray: rays.append(ray) or build(heights, ray)
+    for _ in range(4):
+        heights = problem.cold_heights() + 0.02 * rng.normal(size=len(problem.points))
+        ours, qhull = tents.insertion_mesh(problem, heights), tents.qhull_mesh(problem, heights)
+        assert adjacency(ours) == adjacency(qhull)
+    assert [ray is not None for ray in rays] == [False, True, True, True]
+
+
+def adjacency(mesh):
+    """Each simplex with one of its vertices, and the simplex opposite that."""
+    cells = [*map(frozenset, mesh.simplices), None]
+    return {
+        (cell, vertex, cells[neighbour])
+        for cell, vertices, neighbours in zip(cells, mesh.simplices, mesh.neighbours)
+        for vertex, neighbour in zip(vertices, neighbours)
+    }
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 4, 6, 12])
+def test_determinants_and_gradients(rng, d):
+    points = rng.normal(size=(30, d))
+    simplices = np.array([rng.permutation(30)[: d + 1] for _ in range(11)], dtype=np.intc)
+    mesh = Mesh(points, simplices, np.full_like(simplices, -1))
+    corners = np.insert(points[simplices], d, 1, axis=2)
+    assert_allclose(mesh.determinants, np.abs(np.linalg.det(corners)), rtol=1e-10)
+    assert_allclose(mesh.gradients, np.linalg.inv(corners)[:, :d].transpose(0, 2, 1), atol=1e-8)
+
+
 def test_qhull_takes_over_when_insertion_fails(rng, monkeypatch):
     problem = problem_of(rng.integers(5, size=(80, 3)).astype(float))
     flat = np.zeros(len(problem.points))
@@ -85,31 +126,68 @@ def test_the_subgradient_is_the_objectives_slope(rng):
     assert tents.pitch(problem, heights).subgradient @ step == pytest.approx(change / 2, rel=1e-5)
 
 
-def dense(diagonal, rows, columns, values):
-    lower = np.zeros((len(diagonal),) * 2)
-    np.add.at(lower, (rows, columns), values)
-    return lower + lower.T + np.diag(diagonal)
+def matrix_of(metric, tent, temperature=1e-3, chances=None):
+    weights = tent.problem.weights
+    arguments = tent.mesh, tent.heights, tent.masses, tent.draped[1], weights
+    metric.read(*arguments, temperature * weights, chances)
+    diagonal, rows, columns, values = metric.contents()
+    lower = sparse.csr_matrix((values, (rows, columns)), shape=(len(diagonal),) * 2)
+    return lower + lower.T + sparse.diags(diagonal)
 
 
-@pytest.mark.parametrize("d", [2, 3, 4])
-def test_metrics_are_averaged_and_solved(rng, d):
-    problem = problem_of(rng.normal(size=(40, d)))
-    average, matrices = FadingAverage(40), []
+def rough_tent(problem, rng):
+    return tents.pitch(problem, problem.cold_heights() + 0.2 * rng.random(len(problem.points)))
+
+
+@pytest.mark.parametrize(("n", "d"), [(40, 2), (40, 3), (40, 4), (40, 5), (2000, 3)])
+@pytest.mark.parametrize("chance", [None, 0.3])
+def test_kinks_do_not_resist_an_affine_change(rng, n, d, chance):
+    problem = problem_of(rng.normal(size=(n, d)))
+    tent, chances = rough_tent(problem, rng), chance and np.full(n, chance)
+    cold, hot = (matrix_of(Metric(n), tent, heat, chances) for heat in (1e-3, 1))
+    assert abs((cold - hot) @ problem.points).max() < 1e-9 * abs(cold - hot).max()
+
+
+def test_samples_of_a_metric_average_to_it(rng):
+    tent = rough_tent(problem_of(rng.normal(size=(30, 4))), rng)
+    metric, chances = Metric(30), rng.uniform(0.1, 0.4, 30)
+    whole = matrix_of(metric, tent).toarray()
+    samples = np.array([matrix_of(metric, tent, chances=chances).toarray() for _ in range(500)])
+    assert np.linalg.eigvalsh(samples).min() > -1e-12
+    assert (
+        np.abs(samples.mean(axis=0) - whole) <= 5 * samples.std(axis=0) / 500**0.5 + 1e-12
+    ).all()
+
+
+@pytest.mark.parametrize(("n", "d"), [(40, 2), (40, 3), (40, 4), (5200, 2)])
+def test_metrics_are_averaged_and_solved(rng, n, d):
+    problem = problem_of(rng.normal(size=(n, d)))
+    metric, average, matrices = Metric(n), FadingAverage(n), []
     for step in range(6):
-        tent = tents.pitch(problem, problem.cold_heights() + 0.2 * rng.random(40))
-        arguments = tent.mesh, tent.heights, tent.masses, tent.draped[1], problem.weights
-        metric = local_metric(*arguments, 1e-3 * problem.weights)
-        # Kinks do not resist an affine change, so no temperature can matter to it.
-        hotter = dense(*local_metric(*arguments, problem.weights))
-        assert_allclose((dense(*metric) - hotter) @ problem.points, 0, atol=1e-10)
-        assert np.linalg.eigvalsh(dense(*metric))[0] > 0
+        matrices.append(matrix_of(metric, rough_tent(problem, rng)))
         if step in (2, 4):
             average.forget()
-        average.add(0.7, *metric)
-        matrices.append(dense(*metric))
-    expected = np.average(matrices[2:], axis=0, weights=0.7 ** np.arange(3, -1, -1))
-    right = rng.normal(size=40)
-    assert_allclose(average.solve(right, 500, 1e-12), np.linalg.solve(expected, right), rtol=1e-7)
+        average.add(0.7, metric)
+    shares = 0.7 ** np.arange(3, -1, -1)
+    expected = sum(share * matrix for share, matrix in zip(shares / shares.sum(), matrices[2:]))
+    right = rng.normal(size=n)
+    solution = ConjugateGradients(average).solve(right, 5000, 1e-12)
+    assert_allclose(expected @ solution, right, atol=1e-7)
+
+
+def test_knots_are_the_corners_of_the_tent(rng):
+    problem = problem_of(rng.normal(size=(3000, 2)))
+    corners = np.union1d(rng.choice(3000, 100), problem.hull.vertices)
+    heights = np.full(3000, -1e3)
+    heights[corners] = problem.cold_heights()[corners]
+    faceted = tents.pitch(problem, heights)
+    tent = tents.pitch(problem, faceted.draped[0] + 1e-6 * problem.cold_heights())
+    knots, on_them, flat = find_knots(tent, 1e-4)
+    assert flat
+    assert len(knots.kept) < 1000 < np.count_nonzero(tent.mesh.degrees())
+    assert np.isin(corners, knots.kept).all()
+    assert on_them.log_likelihood == pytest.approx(tent.log_likelihood, abs=1e-6)
+    assert_allclose(knots.problem.mean, problem.mean, atol=1e-12)
 
 
 def test_coarsening_keeps_the_hull_and_the_mean(rng):

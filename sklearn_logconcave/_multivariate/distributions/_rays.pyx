@@ -108,7 +108,7 @@ cdef inline void shoot(Py_ssize_t d, Fan* fan, const double* direction) noexcept
     steepness = sqrt(bend)
     fan.ray[0] = fan.ray[1] = fan.ray[2] = 0
     for _ in range(cells.count + 1):
-        barycentric(cells, d, simplex, fan.centre, coordinates)
+        barycentric(cells, d, simplex, cells.gradients + simplex * k * d, fan.centre, coordinates)
         end, slot, at_centre, climb = INFINITY, -1, -fan.height, 0
         for j in range(k):
             rate = dot(cells.gradients + (simplex * k + j) * d, ray, d)
@@ -240,7 +240,7 @@ def ray_integrals(
     cdef Py_ssize_t d = mesh.cells.d, i
     cdef Fan fan
     memset(&fan, 0, sizeof(Fan))
-    fan.cells, fan.heights, fan.root = &mesh.cells, &heights[0], &root[0, 0]
+    fan.cells, fan.heights, fan.root = mesh.tabulated(), &heights[0], &root[0, 0]
     result = np.empty(queries.shape[0])
     cdef double[::1] values = result
     with nogil:

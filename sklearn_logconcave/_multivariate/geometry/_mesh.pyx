@@ -3,76 +3,80 @@
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
+from ..._core._team cimport Task, Team, count_parts, current_team, part_start
 from ._dimension cimport MAX_NODES, by_dimension, dot
+from ._elimination cimport MAX_GRADIENTS, batch_determinants, batch_gradients, fill_batch
+from ._lanes cimport LANES, Lanes, avx2_chosen, avx2_void, get_lane
 
 import numpy as np
 
 # In whitened units: a walk ignores the first distance, and may end the second away from its goal.
 cdef double SLACK = 1e-13
 cdef double NEAR = 1e-9
+cdef enum:
+    LEAST_PART = 600  # simplices or points
+    SIMPLICES_PER_WALK = 40  # with fewer, a table of gradients is cheaper than computing them anew
+
+cdef struct Job:
+    const Cells* cells
+    Py_ssize_t size, parts
+    bint inverting
+    const double* heights
+    int* hosts
+    double* result
 
 
-cdef inline double invert(
-    const Cells* cells, Py_ssize_t d, Py_ssize_t simplex, double* gradients
-) noexcept nogil:
-    """Fill the simplex's barycentric gradients by Gauss-Jordan; return |determinant|."""
-    cdef const int* corners = cells.simplices + simplex * (d + 1)
-    cdef const double* origin = cells.points + corners[0] * d
-    cdef double[MAX_NODES * MAX_NODES] edges
-    cdef double* inverse = gradients + d
-    cdef double determinant = 1, factor
-    cdef Py_ssize_t i, j, c, pivot
-    for i in range(d):
-        for j in range(d):
-            edges[i * d + j] = cells.points[corners[j + 1] * d + i] - origin[i]
-            inverse[i * d + j] = i == j
-    if d == 2:
-        determinant = edges[0] * edges[3] - edges[1] * edges[2]
-        factor = 1 / determinant if determinant != 0 else 0
-        inverse[0], inverse[1] = edges[3] * factor, -edges[1] * factor
-        inverse[2], inverse[3] = -edges[2] * factor, edges[0] * factor
+cdef inline void measure_part(Py_ssize_t d, Job* job, Py_ssize_t part) noexcept nogil:
+    """Determinants, or gradients."""
+    cdef Py_ssize_t first = part_start(job.size, job.parts, part), width = (d + 1) * d, lane, j
+    cdef Py_ssize_t end = part_start(job.size, job.parts, part + 1), used
+    cdef int[LANES] batch
+    cdef Lanes[MAX_GRADIENTS] values
+    while first < end:
+        used = fill_batch(batch, first, end)
+        if job.inverting:
+            batch_gradients(d, job.cells.points, job.cells.simplices, batch, values)
+            for lane in range(used):
+                for j in range(width):
+                    job.result[(first + lane) * width + j] = get_lane(values[j], lane)
+        else:
+            batch_determinants(d, job.cells.points, job.cells.simplices, batch, values)
+            for lane in range(used):
+                job.result[first + lane] = get_lane(values[0], lane)
+        first += LANES
+
+
+cdef void measure_plain(Job* job, Py_ssize_t part) noexcept nogil:
+    by_dimension(job.cells.d, measure_part, job, part)
+
+
+cdef avx2_void measure_avx2(Job* job, Py_ssize_t part) noexcept nogil:
+    by_dimension(job.cells.d, measure_part, job, part)
+
+
+cdef measure(const Cells* cells, bint inverting, result):
+    cdef double[::1] flat = result.reshape(-1)
+    cdef Team team = current_team()
+    cdef Py_ssize_t parts = count_parts(cells.count, LEAST_PART)
+    cdef Job job = Job(cells, cells.count, parts, inverting, NULL, NULL, &flat[0])
+    with nogil:
+        team.run(<Task>measure_avx2 if avx2_chosen() else <Task>measure_plain, &job, parts)
+    return result
+
+
+cdef void invert_one(const Cells* cells, int simplex, double* gradients) noexcept nogil:
+    cdef Cells alone = cells[0]
+    alone.simplices += simplex * (cells.d + 1)
+    cdef Job job = Job(&alone, 1, 1, True, NULL, NULL, gradients)
+    if avx2_chosen():
+        measure_avx2(&job, 0)
     else:
-        for c in range(d):
-            pivot = c
-            for i in range(c + 1, d):
-                if fabs(edges[i * d + c]) > fabs(edges[pivot * d + c]):
-                    pivot = i
-            determinant *= edges[pivot * d + c]
-            if determinant == 0:
-                break
-            factor = 1 / edges[pivot * d + c]
-            for j in range(d):
-                edges[pivot * d + j], edges[c * d + j] = (
-                    edges[c * d + j], edges[pivot * d + j] * factor
-                )
-                inverse[pivot * d + j], inverse[c * d + j] = (
-                    inverse[c * d + j], inverse[pivot * d + j] * factor
-                )
-            for i in range(d):
-                if i != c:
-                    factor = edges[i * d + c]
-                    for j in range(d):
-                        edges[i * d + j] -= factor * edges[c * d + j]
-                        inverse[i * d + j] -= factor * inverse[c * d + j]
-    for j in range(d):
-        gradients[j] = 0
-        for i in range(d):
-            gradients[j] -= inverse[i * d + j]
-    return fabs(determinant)
-
-
-cdef inline void invert_all(
-    Py_ssize_t d, const Cells* cells, double* gradients, double* determinants
-) noexcept nogil:
-    cdef Py_ssize_t s
-    for s in range(cells.count):
-        determinants[s] = invert(cells, d, s, gradients + s * (d + 1) * d)
+        measure_plain(&job, 0)
 
 
 cdef inline double distance_beyond(
-    const Cells* cells, Py_ssize_t d, Py_ssize_t simplex, Py_ssize_t slot, double coordinate
+    const double* gradient, Py_ssize_t d, double coordinate
 ) noexcept nogil:
-    cdef const double* gradient = cells.gradients + (simplex * (d + 1) + slot) * d
     return -coordinate / sqrt(dot(gradient, gradient, d))
 
 
@@ -85,11 +89,12 @@ cdef double snap(
     the face that x is furthest beyond.
     """
     cdef Py_ssize_t d = cells.d, j, axis, slot = -1
-    cdef const double* gradients = cells.gradients + simplex * (d + 1) * d
+    cdef double[MAX_GRADIENTS] room
+    cdef const double* gradients = gradients_of(cells, d, simplex, room)
     cdef double furthest = 0, total = 0, distance = 0, move
     for j in range(d + 1):
         if coordinates[j] < 0:
-            move = distance_beyond(cells, d, simplex, j, coordinates[j])
+            move = distance_beyond(gradients + j * d, d, coordinates[j])
             if move > furthest:
                 furthest, slot = move, j
     if slot < 0:
@@ -109,17 +114,42 @@ cdef double snap(
     return distance
 
 
+cdef double snapped(
+    const Cells* cells, Py_ssize_t simplex, const double* x, double* coordinates
+) noexcept nogil:
+    cdef double[MAX_GRADIENTS] room
+    cdef const double* gradients = gradients_of(cells, cells.d, simplex, room)
+    barycentric(cells, cells.d, simplex, gradients, x, coordinates)
+    return snap(cells, simplex, x, coordinates)
+
+
 cdef int search_all(const Cells* cells, const double* x, double* coordinates) noexcept nogil:
     cdef int simplex, best = 0
     cdef double distance, least = INFINITY
     for simplex in range(cells.count):
-        barycentric(cells, cells.d, simplex, x, coordinates)
-        distance = snap(cells, simplex, x, coordinates)
+        distance = snapped(cells, simplex, x, coordinates)
         if distance < least:
             least, best = distance, simplex
-    barycentric(cells, cells.d, best, x, coordinates)
-    snap(cells, best, x, coordinates)
+    snapped(cells, best, x, coordinates)
     return best
+
+
+cdef inline Py_ssize_t careful_exit(
+    const Cells* cells, Py_ssize_t d, int simplex, int previous, const double* gradients,
+    const double* coordinates,
+) noexcept nogil:
+    """The face to leave by, or -1: never back, out of the hull, or for a rounding error."""
+    cdef Py_ssize_t j, slot = -1
+    cdef int neighbour
+    cdef double lowest = 0
+    for j in range(d + 1):
+        neighbour = cells.neighbours[simplex * (d + 1) + j]
+        if coordinates[j] < lowest and neighbour >= 0 and neighbour != previous:
+            if coordinates[j] < -1e-3 or (
+                distance_beyond(gradients + j * d, d, coordinates[j]) > SLACK
+            ):
+                lowest, slot = coordinates[j], j
+    return slot
 
 
 cdef inline int walk(
@@ -128,31 +158,34 @@ cdef inline int walk(
     cdef Py_ssize_t k = d + 1, j, slot, _
     cdef int previous = -1, neighbour
     cdef double lowest
+    cdef double[MAX_GRADIENTS] room
+    cdef const double* gradients
     for _ in range(min(cells.count, 20000) + 1):
-        barycentric(cells, d, simplex, x, coordinates)
-        lowest, slot = 0, -1
-        for j in range(k):
-            neighbour = cells.neighbours[simplex * k + j]
-            if coordinates[j] < lowest and neighbour >= 0 and neighbour != previous:
-                if coordinates[j] < -1e-3 or (
-                    distance_beyond(cells, d, simplex, j, coordinates[j]) > SLACK
-                ):
-                    lowest, slot = coordinates[j], j
-        if slot < 0:
+        gradients = gradients_of(cells, d, simplex, room)
+        barycentric(cells, d, simplex, gradients, x, coordinates)
+        lowest, slot = coordinates[0], 0
+        for j in range(1, k):
+            slot += (j - slot) * (coordinates[j] < lowest)
+            lowest = min(lowest, coordinates[j])
+        if lowest >= 0:
             return simplex
+        neighbour = cells.neighbours[simplex * k + slot]
+        if lowest >= -1e-3 or neighbour < 0 or neighbour == previous:
+            slot = careful_exit(cells, d, simplex, previous, gradients, coordinates)
+            if slot < 0:
+                if snap(cells, simplex, x, coordinates) <= NEAR * NEAR:
+                    return simplex
+                break
         previous, simplex = simplex, cells.neighbours[simplex * k + slot]
-    return -1
+    # Slivers can trap a walk or stop it early.
+    return search_all(cells, x, coordinates)
 
 
 cdef int locate(
     const Cells* cells, const double* x, int start, double* coordinates
 ) noexcept nogil:
     """The simplex of a point within the hull or a rounding error from it, and its coordinates."""
-    cdef int simplex = by_dimension(cells.d, walk, cells, x, start, coordinates)
-    # Slivers can trap a walk or stop it early.
-    if simplex < 0 or snap(cells, simplex, x, coordinates) > NEAR * NEAR:
-        return search_all(cells, x, coordinates)
-    return simplex
+    return by_dimension(cells.d, walk, cells, x, start, coordinates)
 
 
 cdef inline double height_at(
@@ -171,23 +204,94 @@ cdef inline double height_at(
     return total
 
 
+cdef inline void drape_part(Py_ssize_t d, Job* job, Py_ssize_t part) noexcept nogil:
+    """On entry a vertex's host is one of its simplices, and any other point's is -1."""
+    cdef Py_ssize_t i, j
+    cdef double[MAX_NODES] coordinates
+    cdef double height
+    cdef int simplex = 0
+    for i in range(
+        part_start(job.size, job.parts, part), part_start(job.size, job.parts, part + 1)
+    ):
+        if job.hosts[i] >= 0:
+            simplex, job.hosts[i] = job.hosts[i], -1
+            continue
+        simplex = walk(d, job.cells, job.cells.points + i * d, simplex, coordinates)
+        height = 0
+        for j in range(d + 1):
+            height += coordinates[j] * job.heights[job.cells.simplices[simplex * (d + 1) + j]]
+        job.hosts[i], job.result[i] = simplex, height
+
+
+cdef void drape_task(Job* job, Py_ssize_t part) noexcept nogil:
+    by_dimension(job.cells.d, drape_part, job, part)
+
+
+cdef inline void convexity_part(Py_ssize_t d, Job* job, Py_ssize_t part) noexcept nogil:
+    cdef const Cells* cells = job.cells
+    cdef Py_ssize_t k = d + 1, here, slot, j
+    cdef int there, far
+    cdef double[MAX_NODES] coordinates
+    cdef double[MAX_GRADIENTS] room
+    cdef const double* gradients
+    cdef double worst = 0, rise, scale, height
+    for here in range(
+        part_start(job.size, job.parts, part), part_start(job.size, job.parts, part + 1)
+    ):
+        gradients = gradients_of(cells, d, here, room)
+        for slot in range(k):
+            there = cells.neighbours[here * k + slot]
+            if there < 0:
+                continue
+            far = cells.simplices[there * k + facing_slot(cells, k, there, here)]
+            barycentric(cells, d, here, gradients, cells.points + far * d, coordinates)
+            rise, scale = job.heights[far], fabs(job.heights[far])
+            for j in range(k):
+                height = job.heights[cells.simplices[here * k + j]]
+                rise -= coordinates[j] * height
+                scale += fabs(coordinates[j]) * (1 + fabs(height))
+            worst = max(worst, rise / scale)
+    job.result[part] = worst
+
+
+cdef void convexity_task(Job* job, Py_ssize_t part) noexcept nogil:
+    by_dimension(job.cells.d, convexity_part, job, part)
+
+
 cdef class Mesh:
     """Simplices over `points`, with the neighbour opposite each vertex (-1 at the boundary)."""
 
     def __init__(self, points, simplices, neighbours):
         cdef const double[:, ::1] point_view = points
         cdef const int[:, ::1] simplex_view = simplices, neighbour_view = neighbours
-        cdef Py_ssize_t count = simplex_view.shape[0], d = point_view.shape[1]
+        cdef Py_ssize_t count = simplex_view.shape[0], d = point_view.shape[1], i
         self.points, self.simplices, self.neighbours = points, simplices, neighbours
-        self.determinants, self.gradients = np.empty(count), np.empty((count, d + 1, d))
-        cdef double[::1] determinants = self.determinants
-        cdef double[:, :, ::1] gradients = self.gradients
         self.cells = Cells(
-            d, count, &point_view[0, 0], &simplex_view[0, 0], &neighbour_view[0, 0],
-            &gradients[0, 0, 0],
+            d, count, &point_view[0, 0], &simplex_view[0, 0], &neighbour_view[0, 0], NULL
         )
-        with nogil:
-            by_dimension(d, invert_all, &self.cells, &gradients[0, 0, 0], &determinants[0])
+        self.determinants = measure(&self.cells, False, np.empty(count))
+        cdef const double[::1] determinants = self.determinants
+        cdef double total = 0, least = INFINITY
+        for i in range(count):
+            total, least = total + determinants[i], min(least, determinants[i])
+        self.total_determinant, self.least_determinant = total, least
+
+    cdef const Cells* tabulated(self) except NULL:
+        """The cells, with their table of gradients."""
+        cdef Py_ssize_t d = self.cells.d
+        cdef const double[:, :, ::1] table
+        if self.table is None:
+            table = array = measure(&self.cells, True, np.empty((self.cells.count, d + 1, d)))
+            # Another thread may have got here first, and be reading its table.
+            if self.table is None:
+                self.table, self.cells.gradients = array, &table[0, 0, 0]
+        return &self.cells
+
+    @property
+    def gradients(self):
+        """Of each barycentric coordinate: (count, d + 1, d)."""
+        self.tabulated()
+        return self.table
 
     def interpolate(
         self, const double[::1] heights, const double[:, ::1] queries, const int[::1] starts
@@ -198,6 +302,8 @@ cdef class Mesh:
         cdef int host
         result = np.empty(queries.shape[0])
         cdef double[::1] values = result
+        if queries.shape[0] * SIMPLICES_PER_WALK > self.cells.count:
+            self.tabulated()
         with nogil:
             for i in range(queries.shape[0]):
                 host = locate(&self.cells, &queries[i, 0], starts[i], coordinates)
@@ -209,44 +315,49 @@ cdef class Mesh:
 
         Vertices get -1. Each walk starts at the point before, so points should be in spatial order.
         """
-        cdef Py_ssize_t d = self.cells.d, k = d + 1, i, j
-        cdef double[MAX_NODES] coordinates
-        cdef int simplex = 0
-        cdef const double* x
-        result = np.array(heights), np.full(heights.shape[0], -1, dtype=np.intc)
+        cdef Py_ssize_t k = self.cells.d + 1, n = heights.shape[0], hidden = 0, i, j
+        result = np.array(heights), np.full(n, -1, dtype=np.intc)
         cdef double[::1] values = result[0]
         cdef int[::1] hosts = result[1]
+        for i in range(self.cells.count):
+            for j in range(k):
+                hosts[self.cells.simplices[i * k + j]] = i
+        for i in range(n):
+            hidden += hosts[i] < 0
+        if hidden * SIMPLICES_PER_WALK > self.cells.count:
+            self.tabulated()
+        cdef Team team = current_team()
+        cdef Py_ssize_t parts = count_parts(n, LEAST_PART)
+        cdef Job job = Job(&self.cells, n, parts, False, &heights[0], &hosts[0], &values[0])
         with nogil:
-            for i in range(self.cells.count):
-                for j in range(k):
-                    hosts[self.cells.simplices[i * k + j]] = i
-            for i in range(heights.shape[0]):
-                if hosts[i] >= 0:
-                    simplex, hosts[i] = hosts[i], -1
-                    continue
-                x = self.cells.points + i * d
-                hosts[i] = simplex = locate(&self.cells, x, simplex, coordinates)
-                values[i] = height_at(&self.cells, &heights[0], simplex, x, coordinates)
+            team.run(<Task>drape_task, &job, parts)
         return result
 
     def convexity(self, const double[::1] heights):
         """The most that a vertex rises above a neighbouring plane, relative to rounding's scale."""
-        cdef Py_ssize_t d = self.cells.d, k = d + 1, here, slot, j
-        cdef int there, far
-        cdef double[MAX_NODES] coordinates
-        cdef double worst = 0, rise, scale, height
+        cdef Py_ssize_t count = self.cells.count, parts = count_parts(count, LEAST_PART)
+        cdef double[::1] worst = np.empty(parts)
+        cdef Team team = current_team()
+        cdef Job job = Job(&self.cells, count, parts, False, &heights[0], NULL, &worst[0])
         with nogil:
-            for here in range(self.cells.count):
-                for slot in range(k):
-                    there = self.cells.neighbours[here * k + slot]
-                    if there < 0:
-                        continue
-                    far = self.cells.simplices[there * k + facing_slot(&self.cells, k, there, here)]
-                    barycentric(&self.cells, d, here, self.cells.points + far * d, coordinates)
-                    rise, scale = heights[far], fabs(heights[far])
-                    for j in range(k):
-                        height = heights[self.cells.simplices[here * k + j]]
-                        rise -= coordinates[j] * height
-                        scale += fabs(coordinates[j]) * (1 + fabs(height))
-                    worst = max(worst, rise / scale)
-        return worst
+            team.run(<Task>convexity_task, &job, parts)
+        return max(worst)
+
+    def sum_at_vertices(self, const double[:, ::1] values):
+        """For each point, the sum of the values at the corners where it stands."""
+        cdef const double* flat = &values[0, 0]
+        cdef Py_ssize_t corner
+        result = np.zeros(len(self.points))
+        cdef double[::1] sums = result
+        for corner in range(self.cells.count * (self.cells.d + 1)):
+            sums[self.cells.simplices[corner]] += flat[corner]
+        return result
+
+    def degrees(self):
+        """The number of simplices at each point."""
+        cdef Py_ssize_t corner
+        result = np.zeros(len(self.points), dtype=np.intc)
+        cdef int[::1] counts = result
+        for corner in range(self.cells.count * (self.cells.d + 1)):
+            counts[self.cells.simplices[corner]] += 1
+        return result

@@ -1,324 +1,510 @@
 """Upper convex hull of lifted points, by incremental insertion.
 
 The hull is closed by vertical *walls*: facets whose first vertex is the point at minus infinity.
-The other facets form the *roof*. A facet's plane is stored as d slopes and an offset, such that
-the *excess* of a point, positive if it sees the facet, is ``plane . (x, 1)`` plus, for the roof,
-its height. A new plane is a positive combination of the two that meet at its horizon ridge, so
-rounding errors add up instead of multiplying. Predicates are not exact: the caller checks the
-result and turns to Qhull if it is no triangulation.
+The other facets form the *roof*. A facet's plane is stored as d slopes, an offset, and 1 for the
+roof or 0 for a wall, such that the *excess* of a point, positive if it sees the facet, is
+``plane . (x, 1, height)``. A new plane is a positive combination of the two that meet at its
+horizon ridge, so rounding errors add up instead of multiplying. Predicates are not exact: the
+caller checks the result and turns to Qhull if it is no triangulation.
+
+A *ray* is a point at infinity, ``(direction, 0, slope)``. It removes the facets that rise less
+than `slope` along `direction`, and its opposite removes the others: two halves for two threads.
+
+Whether a neighbour is visible, or a ridge already seen, is a coin toss to the processor. So the
+inner loops always write, and then advance a counter by the outcome.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport uint64_t
-from libc.stdlib cimport free, realloc
-from libc.string cimport memset
+from libc.stdint cimport UINT32_MAX, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
 
-from ._dimension cimport by_dimension, dot
+from ..._core._buffer cimport Buffer, reserve
+from ..._core._team cimport Task, Team, current_team
+from ._dimension cimport MAX_NODES, by_dimension, dot
+from ._facets cimport (
+    Facet, Side, facet_of, facing, mark_of, neighbour_of, plane_at, plane_of, prefetch_neighbours,
+    record_size, side_at, slot_of, vertices_of,
+)
+from ._lanes cimport LANES, Lanes, avx2_chosen, avx2_void
 
 import numpy as np
 
 cdef enum:
     INFINITE = -1
-    DEAD = -2
+    RAY = -2
+    DEAD = -3
+    CODED_SPECIALS = 2
+    SCRAP = 0  # the facet whose side an empty link holds
+    WORK_BETWEEN_SIGNALS = 1_000_000  # facets created
+    LOOK_AHEAD = 3  # facets of the cavity
+    LEAST_CELLS = 256
+    CELLS_PER_LINK = 4
+
+cdef enum Neighbour:
+    NOWHERE = -1
+    OTHER_HALF = -2
 
 cpdef enum Status:
     OK
     INCONSISTENT
     TOO_LARGE
 
-cdef struct Link:
+cdef struct Visible:
+    double excess
+    Facet facet
+
+cdef struct Ridge:  # of the horizon
+    double inner_excess, outer_excess
+    Side inner_side
+
+cdef struct Link:  # zeros when empty
     uint64_t key
-    int facet  # plus one; 0 for an empty cell, -1 for a matched one
-    int slot
+    Side side
+
+cdef struct Seam:  # a ridge whose other facet has the ray
+    uint64_t key
+    Py_ssize_t place  # among the neighbours
 
 cdef struct Hull:
-    Py_ssize_t d, size, capacity, limit, n_free, n_links, work
+    Py_ssize_t d, n_points, limit
     double wall_tolerance
-    int* vertices
+    const double* points
+    const double* heights
+    const int* order
+    const uint64_t* codes  # a random number for each vertex
+    double[MAX_NODES] ray
+    bint has_ray
+
+    Buffer facets, free_facets, cavity, horizon, links, filled_links, seams
+    Py_ssize_t size, n_free, inserted, work
+    Py_ssize_t n_cavity, n_horizon, room  # in the cavity and the horizon alike
+    Facet last  # of the roof, near the last insertion
+    Status status
+
+    Py_ssize_t n_roof, n_seams, first_number
+    int* simplices
     int* neighbours
-    double* planes
-    double* excess  # of the point being inserted, valid where `seen` is that point
-    int* seen
-    int* cavity
-    int* created
-    int* free_facets
-    Link* links
-    int last  # a roof facet near the last insertion
+    char[64] apart  # from the next hull's cache lines
 
 
-cdef bint resize(void** block, size_t n_bytes) noexcept nogil:
-    cdef void* larger = realloc(block[0], n_bytes)
-    if larger != NULL:
-        block[0] = larger
-    return larger != NULL
+cdef inline bint is_wall(char* facets, Py_ssize_t d, Facet facet) noexcept nogil:
+    return vertices_of(facets, d, facet)[0] == INFINITE
 
 
-cdef bint reserve(Hull* h, Py_ssize_t capacity) noexcept nogil:
-    cdef size_t k = h.d + 1
-    h.capacity = capacity
-    return (
-        resize(<void**>&h.vertices, capacity * k * sizeof(int))
-        and resize(<void**>&h.neighbours, capacity * k * sizeof(int))
-        and resize(<void**>&h.planes, capacity * k * sizeof(double))
-        and resize(<void**>&h.excess, capacity * sizeof(double))
-        and resize(<void**>&h.seen, capacity * sizeof(int))
-        and resize(<void**>&h.cavity, capacity * sizeof(int))
-        and resize(<void**>&h.created, capacity * sizeof(int))
-        and resize(<void**>&h.free_facets, capacity * sizeof(int))
-    )
-
-
-cdef void release(Hull* h) noexcept nogil:
-    free(h.vertices)
-    free(h.neighbours)
-    free(h.planes)
-    free(h.excess)
-    free(h.seen)
-    free(h.cavity)
-    free(h.created)
-    free(h.free_facets)
-    free(h.links)
-
-
-cdef inline double excess(
-    Hull* h, Py_ssize_t d, Py_ssize_t facet, const double* x, double height
-) noexcept nogil:
-    cdef const double* plane = h.planes + facet * (d + 1)
-    cdef double value = dot(plane, x, d) + plane[d]
-    if h.vertices[facet * (d + 1)] != INFINITE:
-        return value + height
-    return value if fabs(value) > h.wall_tolerance else 0.0
-
-
-cdef inline int find_visible(Hull* h, Py_ssize_t d, const double* x, double height) noexcept nogil:
-    """A facet that the point sees, or -1. The lowest plane over x is the tent: descend to it."""
-    cdef Py_ssize_t k = d + 1, j
-    cdef int facet = h.last, best, other
-    cdef double highest = excess(h, d, facet, x, height), value
-    while highest <= 0:
-        best = facet
-        for j in range(k):
-            other = h.neighbours[facet * k + j]
-            value = excess(h, d, other, x, height)
-            if value > 0:
-                return other
-            if value > highest and h.vertices[other * k] != INFINITE:
-                highest = value
-                best = other
-        if best == facet:
-            h.last = facet
-            return -1
+cdef inline bint find_visible(Hull* h, Py_ssize_t d, const double* x) noexcept nogil:
+    """Move `last` to a facet that x sees, if any. The lowest plane over x is the tent: descend."""
+    cdef char* facets = h.facets.data
+    cdef Facet facet = SCRAP, best = h.last, other
+    cdef double highest = plane_at(plane_of(facets, best), d, x), value
+    cdef Py_ssize_t j
+    while highest <= 0 and best != facet:
         facet = best
-    return facet
-
-
-cdef inline uint64_t scramble(int vertex) noexcept nogil:
-    cdef uint64_t z = <uint64_t>(vertex + 2) * 0x9E3779B97F4A7C15ULL
-    z = (z ^ (z >> 29)) * 0xBF58476D1CE4E5B9ULL
-    return z ^ (z >> 32)
-
-
-cdef inline Status link(Hull* h, Py_ssize_t d, Py_ssize_t n_created, int point) noexcept nogil:
-    """Make neighbours of the new facets that share a ridge, found by a hash of its vertices."""
-    cdef Py_ssize_t k = d + 1, size = 32, i, j, cell, unmatched = 0
-    cdef int facet
-    cdef uint64_t whole, key
-    cdef uint64_t[32] codes
-    cdef Link* entry
-    while size < 2 * n_created * d:
-        size *= 2
-    if size > h.n_links:
-        if not resize(<void**>&h.links, size * sizeof(Link)):
-            return TOO_LARGE
-        h.n_links = size
-    memset(h.links, 0, size * sizeof(Link))
-    for i in range(n_created):
-        facet = h.created[i]
-        whole = 0
-        for j in range(k):
-            codes[j] = scramble(h.vertices[facet * k + j])
-            whole += codes[j]
-        for j in range(k):
-            if h.vertices[facet * k + j] == point:
+        for j in range(d + 1):
+            other = neighbour_of(facets, d, facet, j)
+            value = plane_at(plane_of(facets, other), d, x)
+            if is_wall(facets, d, other) and value <= h.wall_tolerance:
                 continue
-            key = whole - codes[j]
-            cell = key & (size - 1)
-            while h.links[cell].facet != 0 and h.links[cell].key != key:
-                cell = (cell + 1) & (size - 1)
-            entry = h.links + cell
-            if entry.facet == 0:
-                entry.key, entry.facet, entry.slot = key, facet + 1, j
-                unmatched += 1
-            elif entry.facet < 0:
-                return INCONSISTENT
-            else:
-                h.neighbours[facet * k + j] = entry.facet - 1
-                h.neighbours[(entry.facet - 1) * k + entry.slot] = facet
-                entry.facet = -1
-                unmatched -= 1
-    return OK if unmatched == 0 else INCONSISTENT
+            best = other if value > highest else best
+            highest = max(highest, value)
+    h.last = best
+    return highest > 0
 
 
-cdef inline bint blend_planes(
-    Hull* h, Py_ssize_t d, Py_ssize_t facet, Py_ssize_t inner, Py_ssize_t outer
-) noexcept nogil:
-    """The plane through the point and the ridge between a visible and an invisible facet."""
-    cdef Py_ssize_t k = d + 1, i
-    cdef double* plane = h.planes + facet * k
-    cdef double of_outer = h.excess[inner], of_inner = -h.excess[outer], scale = 0
-    if of_outer == 0 and of_inner == 0:
-        of_inner = 1
-    for i in range(k):
-        plane[i] = of_outer * h.planes[outer * k + i] + of_inner * h.planes[inner * k + i]
-    if h.vertices[facet * k] == INFINITE:
-        scale = sqrt(dot(plane, plane, d))
-    else:
-        if h.vertices[outer * k] != INFINITE:
-            scale += of_outer
-        if h.vertices[inner * k] != INFINITE:
-            scale += of_inner
-        h.last = facet
-    if not scale > 0:
-        return False
-    scale = 1 / scale
-    for i in range(k):
-        plane[i] *= scale
+cdef bint widen_cavity(Hull* h, Py_ssize_t needed) noexcept nogil:
+    h.room = 2 * needed
+    if reserve(&h.cavity, h.room * sizeof(Visible)) and reserve(&h.horizon, h.room * sizeof(Ridge)):
+        return True
+    h.room = 0
+    return False
+
+
+cdef inline bint dig_cavity(Hull* h, Py_ssize_t d, int point, const double* x) noexcept nogil:
+    """List the facets that the point sees, from `last` on, and their horizon."""
+    cdef Py_ssize_t k = d + 1, n_cavity = 1, n_horizon = 0, c = 0, j
+    cdef char* facets = h.facets.data
+    cdef Visible* cavity = <Visible*>h.cavity.data
+    cdef Ridge* horizon = <Ridge*>h.horizon.data
+    cdef Visible inner
+    cdef Facet outer
+    cdef double value, tolerance = h.wall_tolerance
+    cdef Py_ssize_t visible
+    cavity[0] = Visible(plane_at(plane_of(facets, h.last), d, x), h.last)
+    mark_of(facets, d, h.last)[0] = point
+    while c < n_cavity:
+        if n_cavity + n_horizon + k > h.room:
+            if not widen_cavity(h, n_cavity + n_horizon + k):
+                return False
+            cavity, horizon = <Visible*>h.cavity.data, <Ridge*>h.horizon.data
+        if d > 3:
+            prefetch_neighbours(facets, d, cavity[min(c + LOOK_AHEAD, n_cavity - 1)].facet)
+        inner = cavity[c]
+        c += 1
+        for j in range(k):
+            outer = neighbour_of(facets, d, inner.facet, j)
+            value = plane_at(plane_of(facets, outer), d, x)
+            visible = value > 0
+            if fabs(value) <= tolerance and is_wall(facets, d, outer):
+                # A point in the plane of a wall sees it if it sees the roof above it.
+                value = 0
+                visible = plane_at(plane_of(facets, neighbour_of(facets, d, outer, 0)), d, x) > 0
+            cavity[n_cavity].excess, cavity[n_cavity].facet = value, outer
+            n_cavity += visible & (mark_of(facets, d, outer)[0] != point)
+            mark_of(facets, d, outer)[0] = point
+            horizon[n_horizon].inner_excess, horizon[n_horizon].outer_excess = inner.excess, value
+            horizon[n_horizon].inner_side = side_at(inner.facet, j)
+            n_horizon += 1 - visible
+    h.n_cavity, h.n_horizon = n_cavity, n_horizon
     return True
 
 
-cdef inline Status insert(
-    Py_ssize_t d, Hull* h, int point, const double* x, double height
+cdef inline bint free_enough(
+    Hull* h, Py_ssize_t d, Py_ssize_t needed, Py_ssize_t returned
 ) noexcept nogil:
-    cdef Py_ssize_t k = d + 1, n_cavity = 1, n_created = 0, c = 0, i, j
-    cdef int inner = find_visible(h, d, x, height), outer, facet
-    cdef int visible = 2 * point + 1, invisible = 2 * point
-    cdef double value
-    if inner < 0:
-        return OK
-    h.cavity[0] = inner
-    h.seen[inner] = visible
-    h.excess[inner] = excess(h, d, inner, x, height)
-    h.last = -1
-    while c < n_cavity:
-        inner = h.cavity[c]
-        c += 1
-        if h.size + k > h.capacity and (h.size > h.limit or not reserve(h, 2 * h.capacity)):
-            return TOO_LARGE
-        for j in range(k):
-            outer = h.neighbours[inner * k + j]
-            if h.seen[outer] == visible:
-                continue
-            if h.seen[outer] != invisible:
-                value = h.excess[outer] = excess(h, d, outer, x, height)
-                if value == 0 and h.vertices[outer * k] == INFINITE:
-                    # A point in the plane of a wall sees it if it sees the roof above it.
-                    value = excess(h, d, h.neighbours[outer * k], x, height)
-                if value > 0:
-                    h.seen[outer] = visible
-                    h.cavity[n_cavity] = outer
-                    n_cavity += 1
-                    continue
-                h.seen[outer] = invisible
-            if h.n_free:
-                h.n_free -= 1
-                facet = h.free_facets[h.n_free]
-            else:
-                facet = h.size
-                h.size += 1
-            for i in range(k):
-                h.vertices[facet * k + i] = h.vertices[inner * k + i]
-                if h.neighbours[outer * k + i] == inner:
-                    h.neighbours[outer * k + i] = facet
-            h.vertices[facet * k + j] = point
-            h.neighbours[facet * k + j] = outer
-            h.seen[facet] = -1
-            h.created[n_created] = facet
-            n_created += 1
-            if not blend_planes(h, d, facet, inner, outer):
-                return INCONSISTENT
-    h.work += n_created
-    for c in range(n_cavity):
-        h.vertices[h.cavity[c] * k] = DEAD
-        h.free_facets[h.n_free] = h.cavity[c]
+    """Put `needed` facets on the free stack, with room for `returned` more."""
+    if not reserve(&h.free_facets, (h.n_free + needed + returned) * sizeof(Facet)):
+        return False
+    if h.size + needed > h.limit or not reserve(&h.facets, (h.size + needed) * record_size(d)):
+        return False
+    while h.n_free < needed:
+        (<Facet*>h.free_facets.data)[h.n_free] = h.size * record_size(d)
         h.n_free += 1
-    return link(h, d, n_created, point) if h.last >= 0 else INCONSISTENT
+        h.size += 1
+    return True
 
 
-cdef void start(
-    Hull* h, const int[::1] order, const double[:, ::1] barycentric, const double[::1] heights
+cdef inline Py_ssize_t prepare_links(Hull* h, Py_ssize_t count) noexcept nogil:
+    """The size of a hash table for `count` sides, a power of two; 0 without memory."""
+    cdef Py_ssize_t size = LEAST_CELLS
+    while size < CELLS_PER_LINK * count:
+        size *= 2
+    if size * <Py_ssize_t>sizeof(Link) > h.links.size:
+        if not reserve(&h.filled_links, 2 * size // CELLS_PER_LINK * sizeof(Link*)):
+            return 0
+        if not reserve(&h.links, size * sizeof(Link)):
+            return 0
+        memset(h.links.data, 0, h.links.size)
+    return size
+
+
+cdef inline bint blend_planes(
+    Py_ssize_t d, double* plane, const double* inner, const double* outer, const Ridge* ridge,
+    bint wall,
 ) noexcept nogil:
-    """Facet 0 is the first simplex; facet 1 + j is the wall opposite its vertex j."""
-    cdef Py_ssize_t d = h.d, k = d + 1, i, j, wall, source
-    cdef double length
-    memset(h.planes, 0, k * sizeof(double))
+    """The plane through the point and the ridge between a visible and an invisible facet."""
+    cdef double of_outer = ridge.inner_excess, of_inner = -ridge.outer_excess
+    cdef double scale = of_outer * outer[d + 1] + of_inner * inner[d + 1]
+    cdef Py_ssize_t whole = (d + 2) // LANES, i
+    if wall or not scale > 0:
+        if of_outer == 0 and of_inner == 0:
+            of_inner, scale = 1, inner[d + 1]
+        if wall:
+            for i in range(d):
+                plane[i] = of_outer * outer[i] + of_inner * inner[i]
+            scale = sqrt(dot(plane, plane, d))
+        if not scale > 0:
+            return False
+    scale = 1 / scale
+    of_outer, of_inner = of_outer * scale, of_inner * scale
+    for i in range(whole):
+        (<Lanes*>plane)[i] = (
+            of_outer * (<const Lanes*>outer)[i] + of_inner * (<const Lanes*>inner)[i]
+        )
+    for i in range(whole * LANES, d + 2):
+        plane[i] = of_outer * outer[i] + of_inner * inner[i]
+    return True
+
+
+cdef inline Status create_facets(
+    Hull* h, Py_ssize_t d, int point, const Facet* created
+) noexcept nogil:
+    """Join the point, in the last slot, to each ridge of the horizon."""
+    cdef char* facets = h.facets.data
+    cdef const Ridge* ridge = <Ridge*>h.horizon.data
+    cdef int* vertices
+    cdef Facet facet, inner, last = SCRAP
+    cdef Side outer_side
+    cdef Py_ssize_t i, j
+    cdef bint wall
+    for i in range(h.n_horizon):
+        facet, inner = created[i], facet_of(d, ridge.inner_side)
+        vertices = vertices_of(facets, d, facet)
+        for j in range(d):
+            vertices[j] = vertices_of(facets, d, inner)[j]
+        vertices[slot_of(d, ridge.inner_side)] = vertices_of(facets, d, inner)[d]
+        vertices[d] = point
+        outer_side = facing(facets, d, facet)[d] = facing(facets, d, ridge.inner_side)[0]
+        facing(facets, d, outer_side)[0] = side_at(facet, d)
+        mark_of(facets, d, facet)[0] = point
+        wall = is_wall(facets, d, facet)
+        if not blend_planes(
+            d, plane_of(facets, facet), plane_of(facets, inner),
+            plane_of(facets, facet_of(d, outer_side)), ridge, wall,
+        ):
+            return INCONSISTENT
+        last = last if wall else facet
+        ridge += 1
+    h.last = last
+    return INCONSISTENT if last == SCRAP else OK
+
+
+cdef inline Status link_facets(Hull* h, Py_ssize_t d, const Facet* created) noexcept nogil:
+    """Make neighbours of the new facets that share a ridge, found by a hash of its vertices."""
+    cdef Py_ssize_t size = prepare_links(h, h.n_horizon * d), n_filled = 0, i, j
+    cdef char* facets = h.facets.data
+    cdef const uint64_t* all_codes = h.codes
+    cdef Link* links = <Link*>h.links.data
+    cdef Link** filled = <Link**>h.filled_links.data
+    cdef Link* link
+    cdef uint64_t[MAX_NODES] codes
+    cdef uint64_t whole, key, cell
+    cdef Side side, other
+    cdef Facet facet
+    if size == 0:
+        return TOO_LARGE
+    for i in range(h.n_horizon):
+        facet, whole = created[i], 0
+        for j in range(d):
+            codes[j] = all_codes[vertices_of(facets, d, facet)[j]]
+            whole += codes[j]
+        for j in range(d):
+            key = whole - codes[j] + 1
+            cell = key >> 1
+            link = links + (cell & (size - 1))
+            while link.key * (link.key ^ key):
+                cell += 1
+                link = links + (cell & (size - 1))
+            side, other = side_at(facet, j), link.side
+            facing(facets, d, other)[0] = side
+            facing(facets, d, side)[0] = other
+            link.key, link.side = key, side
+            filled[n_filled] = link
+            n_filled += other == SCRAP
+    for i in range(n_filled):
+        filled[i].key, filled[i].side = 0, SCRAP
+    # Every ridge occurs an even number of times, so this many ridges means always twice.
+    return OK if 2 * n_filled == h.n_horizon * d else INCONSISTENT
+
+
+cdef inline Status insert(Py_ssize_t d, Hull* h, int point, const double* x) noexcept nogil:
+    cdef Py_ssize_t c
+    cdef Facet* stack
+    cdef Status status
+    if not find_visible(h, d, x):
+        return OK
+    if not (dig_cavity(h, d, point, x) and free_enough(h, d, h.n_horizon, h.n_cavity)):
+        return TOO_LARGE
+    h.n_free -= h.n_horizon
+    h.work += h.n_horizon
+    stack = <Facet*>h.free_facets.data + h.n_free
+    status = create_facets(h, d, point, stack)
+    if status == OK:
+        status = link_facets(h, d, stack)
+    for c in range(h.n_cavity):
+        stack[c] = (<Visible*>h.cavity.data)[c].facet
+        vertices_of(h.facets.data, d, stack[c])[0] = DEAD
+    h.n_free += h.n_cavity
+    return status
+
+
+cdef inline void insert_some(Py_ssize_t d, Hull* h) noexcept nogil:
+    """The ray if there is one, and then points, until it is time to look for Ctrl-C."""
+    cdef double[MAX_NODES] x
+    cdef int point
+    cdef Py_ssize_t i
+    h.work = 0
+    while h.status == OK and h.work < WORK_BETWEEN_SIGNALS:
+        if h.has_ray:
+            point, h.has_ray = RAY, False
+            memcpy(x, h.ray, sizeof(x))
+        elif h.inserted < h.n_points:
+            point = h.order[h.inserted]
+            h.inserted += 1
+            for i in range(d):
+                x[i] = h.points[point * d + i]
+            x[d], x[d + 1] = 1, h.heights[point]
+        else:
+            break
+        h.status = insert(d, h, point, x)
+
+
+cdef void start(Hull* h, const double* barycentric) noexcept nogil:
+    """After the scrap come the first simplex, and the wall opposite each of its vertices."""
+    cdef Py_ssize_t d = h.d, k = d + 1, i, j, source
+    cdef Facet roof = record_size(d), wall
+    cdef char* facets
+    cdef const double* row
+    h.size, h.n_free, h.inserted, h.last, h.status = 0, 0, k, roof, TOO_LARGE
+    if not (free_enough(h, d, k + 2, 0) and widen_cavity(h, k + 1)):
+        return
+    h.n_free, h.status, facets = 0, OK, h.facets.data
+    memset(facets, 0, (k + 2) * record_size(d))
+    vertices_of(facets, d, SCRAP)[0] = DEAD
+    plane_of(facets, roof)[k], mark_of(facets, d, roof)[0] = 1, INFINITE
     for j in range(k):
-        wall = 1 + j
-        h.vertices[j] = order[j]
-        h.neighbours[j] = wall
-        length = sqrt(dot(&barycentric[j, 0], &barycentric[j, 0], d))
+        wall, row = (2 + j) * record_size(d), barycentric + j * k
+        vertices_of(facets, d, roof)[j], facing(facets, d, roof)[j] = h.order[j], side_at(wall, 0)
+        mark_of(facets, d, wall)[0] = INFINITE
         for i in range(k):
-            h.planes[i] -= heights[order[j]] * barycentric[j, i]
-            h.planes[wall * k + i] = -barycentric[j, i] / length
+            plane_of(facets, roof)[i] -= h.heights[h.order[j]] * row[i]
+            plane_of(facets, wall)[i] = -row[i] / sqrt(dot(row, row, d))
+            # The wall has the simplex's vertices, but slot j holds vertex 0.
             source = 0 if i == j else i
-            h.vertices[wall * k + i] = INFINITE if i == 0 else order[source]
-            h.neighbours[wall * k + i] = 0 if i == 0 else 1 + source
-    for j in range(k + 1):
-        h.seen[j] = -1
-    h.size = k + 1
+            vertices_of(facets, d, wall)[i] = h.order[source]
+            facing(facets, d, wall)[i] = side_at((2 + source) * record_size(d), j if j else source)
+        vertices_of(facets, d, wall)[0], facing(facets, d, wall)[0] = INFINITE, side_at(roof, j)
 
 
-cdef tuple collect_roof(Hull* h):
-    cdef Py_ssize_t k = h.d + 1, facet, j, count = 0
-    cdef int* renumbered = h.seen
-    for facet in range(h.size):
-        renumbered[facet] = count if h.vertices[facet * k] >= 0 else -1
-        count += h.vertices[facet * k] >= 0
-    result = np.empty((count, k), dtype=np.intc), np.empty((count, k), dtype=np.intc)
-    cdef int[:, ::1] simplices = result[0], neighbours = result[1]
-    for facet in range(h.size):
-        if renumbered[facet] >= 0:
+cdef inline void number_roof(Py_ssize_t d, Hull* h) noexcept nogil:
+    """Each facet's mark becomes its number in the roof, or a `Neighbour`."""
+    cdef Py_ssize_t count = 0, i, j
+    cdef const int* vertices
+    cdef int lowest
+    for i in range(h.size):
+        vertices = vertices_of(h.facets.data, d, i * record_size(d))
+        lowest = vertices[0]
+        for j in range(1, d + 1):
+            lowest = min(lowest, vertices[j])
+        mark_of(h.facets.data, d, i * record_size(d))[0] = (
+            count if lowest >= 0 else NOWHERE if vertices[0] == INFINITE else OTHER_HALF
+        )
+        count += lowest >= 0
+    h.n_roof, h.n_seams = count, 0
+    # Each seam belongs to another facet outside the roof.
+    if not reserve(&h.seams, (h.size - count) * sizeof(Seam)):
+        h.status = TOO_LARGE
+
+
+cdef inline void advance(Py_ssize_t d, Hull* h) noexcept nogil:
+    insert_some(d, h)
+    if h.status == OK and h.inserted == h.n_points and h.n_roof < 0:
+        number_roof(d, h)
+
+
+cdef void advance_plain(Hull* hulls, Py_ssize_t part) noexcept nogil:
+    by_dimension(hulls.d, advance, hulls + part)
+
+
+cdef avx2_void advance_avx2(Hull* hulls, Py_ssize_t part) noexcept nogil:
+    by_dimension(hulls.d, advance, hulls + part)
+
+
+cdef void add_seam(Hull* h, Py_ssize_t place, const int* vertices, Py_ssize_t slot) noexcept nogil:
+    cdef Seam* seam = <Seam*>h.seams.data + h.n_seams
+    cdef Py_ssize_t j
+    seam.key, seam.place = -h.codes[vertices[slot]], place
+    for j in range(h.d + 1):
+        seam.key += h.codes[vertices[j]]
+    h.n_seams += 1
+    h.neighbours[place] = NOWHERE
+
+
+cdef inline void collect_roof(Py_ssize_t d, Hull* h) noexcept nogil:
+    cdef char* facets = h.facets.data
+    cdef Py_ssize_t k = d + 1, i, j, row
+    cdef Facet facet
+    cdef int other
+    for i in range(h.size):
+        facet = i * record_size(d)
+        if mark_of(facets, d, facet)[0] >= 0:
+            row = (h.first_number + mark_of(facets, d, facet)[0]) * k
             for j in range(k):
-                simplices[renumbered[facet], j] = h.vertices[facet * k + j]
-                neighbours[renumbered[facet], j] = renumbered[h.neighbours[facet * k + j]]
-    return result
+                other = mark_of(facets, d, neighbour_of(facets, d, facet, j))[0]
+                h.simplices[row + j] = vertices_of(facets, d, facet)[j]
+                h.neighbours[row + j] = other + h.first_number * (other >= 0)
+                if other == OTHER_HALF:
+                    add_seam(h, row + j, vertices_of(facets, d, facet), j)
 
 
-def upper_hull(
-    const double[:, ::1] points,
-    const double[::1] heights,
-    const int[::1] order,
-    const double[:, ::1] first_barycentric,
-    double wall_tolerance,
-    Py_ssize_t max_facets,
-):
-    """Return a status, and the roof's simplices and neighbours (-1 at the boundary) or None.
+cdef void collect_task(Hull* hulls, Py_ssize_t part) noexcept nogil:
+    by_dimension(hulls.d, collect_roof, hulls + part)
+
+
+cdef class HullBuilder:
+    """Builds roofs over one set of points, in memory that it keeps for the next.
 
     Points are inserted in `order`. Its first d + 1 span a simplex, whose barycentric coordinates
     are ``first_barycentric @ (x, 1)``.
     """
-    cdef Hull h
-    cdef Py_ssize_t d = points.shape[1], i
-    cdef int point
-    cdef Status status = OK
-    memset(&h, 0, sizeof(Hull))
-    h.d, h.limit, h.wall_tolerance = d, max_facets, wall_tolerance
-    try:
-        if not reserve(&h, 2 * points.shape[0] + 64):
-            return TOO_LARGE, None
-        with nogil:
-            start(&h, order, first_barycentric, heights)
-            for i in range(d + 1, order.shape[0]):
-                point = order[i]
-                status = <Status>by_dimension(
-                    d, insert, &h, point, &points[point, 0], heights[point]
-                )
-                if status != OK:
-                    break
-                if h.work > 200000:
-                    h.work = 0
-                    with gil:
-                        PyErr_CheckSignals()
-        return status, collect_roof(&h) if status == OK else None
-    finally:
-        release(&h)
+
+    cdef Hull[2] hulls
+    cdef const double[:, ::1] points, first_barycentric
+    cdef const int[::1] order
+    cdef const uint64_t[::1] codes
+
+    def __init__(self, points, order, first_barycentric, double wall_tolerance):
+        cdef Hull* h
+        self.points, self.order, self.first_barycentric = points, order, first_barycentric
+        # Keys are sums of even codes, plus one. Being odd, none can make a product vanish.
+        self.codes = np.random.SFC64(0).random_raw(CODED_SPECIALS + len(points)) << np.uint64(1)
+        for part in range(2):
+            h = &self.hulls[part]
+            h.n_points, h.d = points.shape
+            h.points, h.order, h.wall_tolerance = &self.points[0, 0], &self.order[0], wall_tolerance
+            h.codes = &self.codes[CODED_SPECIALS]
+
+    def __dealloc__(self):
+        for part in range(2):
+            free(self.hulls[part].facets.data)
+            free(self.hulls[part].free_facets.data)
+            free(self.hulls[part].cavity.data)
+            free(self.hulls[part].horizon.data)
+            free(self.hulls[part].links.data)
+            free(self.hulls[part].seams.data)
+            free(self.hulls[part].filled_links.data)
+
+    def build(self, const double[::1] heights, Py_ssize_t max_facets, ray=None):
+        """Return a status, and the roof's simplices and neighbours, or None.
+
+        With a ray, the roof comes in two halves, for the caller to join along their `seams`.
+        """
+        cdef Py_ssize_t parts = 1 if ray is None else 2, part
+        cdef Task task = <Task>advance_avx2 if avx2_chosen() else <Task>advance_plain
+        cdef Team team = current_team()
+        cdef bint finished = False
+        cdef Hull* h
+        for part in range(parts):
+            h = &self.hulls[part]
+            h.heights, h.n_roof, h.has_ray = &heights[0], -1, ray is not None
+            h.limit = min(max_facets // parts, <Py_ssize_t>(UINT32_MAX // record_size(h.d)))
+            for i in range(h.has_ray * (h.d + 2)):
+                h.ray[i] = -ray[i] if part else ray[i]
+            start(h, &self.first_barycentric[0, 0])
+        while not finished:
+            with nogil:
+                team.run(task, self.hulls, parts)
+            PyErr_CheckSignals()
+            for part in range(parts):
+                if self.hulls[part].status != OK:
+                    return self.hulls[part].status, None
+            finished = self.hulls[0].n_roof >= 0 and self.hulls[parts - 1].n_roof >= 0
+        return OK, self.roof(team, parts)
+
+    def seams(self):
+        """For each ridge at the edge of a half: a hash of its vertices, and its place."""
+        pairs = np.frombuffer(b"".join([
+            self.hulls[part].seams.data[:self.hulls[part].n_seams * sizeof(Seam)]
+            for part in range(2)
+        ]), np.dtype([("key", np.uint64), ("place", np.intp)], align=True))
+        return pairs["key"], pairs["place"]
+
+    def first_half(self):
+        """Its number of simplices."""
+        return self.hulls[0].n_roof
+
+    cdef tuple roof(self, Team team, Py_ssize_t parts):
+        cdef Py_ssize_t count = 0, part
+        for part in range(parts):
+            self.hulls[part].first_number = count
+            count += self.hulls[part].n_roof
+        shape = count, self.hulls[0].d + 1
+        result = np.empty(shape, dtype=np.intc), np.empty(shape, dtype=np.intc)
+        cdef int[:, ::1] simplices = result[0], neighbours = result[1]
+        if count:
+            for part in range(parts):
+                self.hulls[part].simplices = &simplices[0, 0]
+                self.hulls[part].neighbours = &neighbours[0, 0]
+            with nogil:
+                team.run(<Task>collect_task, self.hulls, parts)
+        return result

@@ -1,170 +1,176 @@
-"""A fading average of sparse positive definite matrices, and conjugate gradients on it."""
+"""A fading average of sparse positive definite matrices."""
 
-from libc.math cimport sqrt
-from libc.string cimport memcpy
+from libc.stdlib cimport free
+from libc.string cimport memset
+
+from ..._core._buffer cimport reserve
+from ..._core._team cimport Task, Team, count_large_parts, current_team, part_start
+from ._kinks cimport Entry, Metric, Sheet
 
 import numpy as np
 
+cdef enum:
+    # Conjugate gradients sweep each block apart from the others, so blocks are few and large.
+    LEAST_HALF = 600
+    LEAST_BLOCK = 25_000
+
+cdef struct Job:
+    Block* blocks
+    const Sheet* sheets
+    Py_ssize_t n_sheets
+    double* older_diagonal
+    double* recent_diagonal
+    double weight  # of the new matrix
+    double ageing  # the factor with which recent sums become the older ones; 0 if they do not
+
+
+cdef Py_ssize_t sort_entries(const Job* job, Block* block) noexcept nogil:
+    """Sort the block's new entries by row, and return their number; -1 without memory.
+
+    Those of its row i then lie between bounds[i] and bounds[i + 1].
+    """
+    cdef size_t rows = block.end - block.first, first = block.first, row
+    cdef Py_ssize_t* bounds = <Py_ssize_t*>block.bounds.data
+    cdef const Entry* entries
+    cdef Entry* result
+    cdef Py_ssize_t sheet, e, count
+    memset(bounds, 0, (rows + 2) * sizeof(Py_ssize_t))
+    for sheet in range(job.n_sheets):
+        entries = <Entry*>job.sheets[sheet].entries.data
+        for e in range(job.sheets[sheet].size):
+            row = entries[e].row - first
+            if row < rows:
+                bounds[row + 2] += 1
+    for row in range(rows):
+        bounds[row + 2] += bounds[row + 1]
+    count = bounds[rows + 1]
+    if not reserve(&block.sorted_entries, count * sizeof(Entry)):
+        return -1
+    result = <Entry*>block.sorted_entries.data
+    for sheet in range(job.n_sheets):
+        entries = <Entry*>job.sheets[sheet].entries.data
+        for e in range(job.sheets[sheet].size):
+            row = entries[e].row - first
+            if row < rows:
+                result[bounds[row + 1]] = entries[e]
+                bounds[row + 1] += 1
+    return count
+
+
+cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
+    cdef const Py_ssize_t* bounds = <Py_ssize_t*>block.bounds.data
+    cdef const Py_ssize_t* old_starts = <Py_ssize_t*>block.starts.data
+    cdef const Entry* entries = <Entry*>block.sorted_entries.data
+    cdef const Cell* old = <Cell*>block.cells.data
+    cdef Py_ssize_t* starts = <Py_ssize_t*>block.next_starts.data
+    cdef Cell* cells = <Cell*>block.next_cells.data
+    # Where each column was last written: in this row exactly if it is not before the row's start.
+    cdef Py_ssize_t* places = <Py_ssize_t*>block.places.data
+    cdef double weight = job.weight, ageing = job.ageing
+    cdef Py_ssize_t size = 0, row, e, place, start
+    cdef int column
+    cdef Py_ssize_t fresh
+    memset(places, -1, block.end * sizeof(Py_ssize_t))
+    for row in range(block.end - block.first):
+        starts[row] = start = size
+        if ageing:
+            # Cells that only the forgotten matrices had are dropped.
+            for e in range(old_starts[row], old_starts[row + 1]):
+                column, fresh = old[e].column, old[e].recent != 0
+                cells[size].older, cells[size].recent = ageing * old[e].recent, 0
+                cells[size].column = column
+                places[column] = (size + 1) * fresh - 1
+                size += fresh
+        else:
+            for e in range(old_starts[row], old_starts[row + 1]):
+                cells[size] = old[e]
+                places[old[e].column] = size
+                size += 1
+        for e in range(bounds[row], bounds[row + 1]):
+            column = entries[e].column
+            cells[size].older, cells[size].recent, cells[size].column = 0, 0, column
+            fresh = places[column] < start
+            place = places[column] = max(places[column], size * fresh)
+            cells[place].recent += weight * entries[e].value
+            size += fresh
+    starts[block.end - block.first] = size
+
+
+cdef void add_task(const Job* job, Py_ssize_t part) noexcept nogil:
+    cdef Block* block = job.blocks + part
+    cdef Py_ssize_t rows = block.end - block.first, count = sort_entries(job, block), i, sheet
+    cdef Py_ssize_t room = min((<Py_ssize_t*>block.starts.data)[rows] + count, rows * block.end)
+    block.failed = count < 0 or not reserve(&block.next_cells, (room + 1) * sizeof(Cell))
+    if block.failed:
+        return
+    merge_rows(job, block)
+    block.cells, block.next_cells = block.next_cells, block.cells
+    block.starts, block.next_starts = block.next_starts, block.starts
+    for i in range(block.first, block.end):
+        if job.ageing:
+            job.older_diagonal[i], job.recent_diagonal[i] = job.ageing * job.recent_diagonal[i], 0
+        for sheet in range(job.n_sheets):
+            job.recent_diagonal[i] += job.weight * job.sheets[sheet].diagonal[i]
+
 
 cdef class FadingAverage:
-    """Strict lower triangle in compressed rows, with the diagonal apart.
+    """Blocks of rows of the strict lower triangle, with the diagonal apart.
 
-    Dropping single faded entries would spoil definiteness. So each entry is held twice, as the
-    sum of all matrices and as that of the recent ones, and `forget` drops the old ones whole.
+    Dropping single faded entries would spoil definiteness. So each entry is held as two sums, of
+    the older matrices and of the recent ones, and `forget` drops the older ones whole. Nothing is
+    scaled down to fade it: each new matrix weighs more.
     """
 
-    cdef Py_ssize_t n
-    cdef Py_ssize_t[::1] starts
-    cdef int[::1] columns
-    cdef double[::1] values, recent_values, diagonal, recent_diagonal
-    cdef double count, recent_count  # the matrices' total weight, by which the sums are divided
-    cdef bint forgetting
-
     def __init__(self, Py_ssize_t n):
-        self.n = n
-        self.starts = np.zeros(n + 1, dtype=np.intp)
-        self.diagonal, self.recent_diagonal = np.zeros((2, n))
+        cdef Block* block
+        cdef Py_ssize_t size
+        self.n, self.parts = n, count_large_parts(n, LEAST_HALF, LEAST_BLOCK)
+        self.older_diagonal, self.recent_diagonal = np.zeros((2, n))
+        self.weight = 1
+        for part in range(self.parts):
+            block = &self.blocks[part]
+            block.first = part_start(n, self.parts, part)
+            block.end = part_start(n, self.parts, part + 1)
+            size = (block.end - block.first + 2) * sizeof(Py_ssize_t)
+            if not (
+                reserve(&block.starts, size)
+                and reserve(&block.next_starts, size)
+                and reserve(&block.bounds, size)
+                and reserve(&block.places, block.end * sizeof(Py_ssize_t))
+            ):
+                raise MemoryError
+            memset(block.starts.data, 0, size)
+
+    def __dealloc__(self):
+        for part in range(self.parts):
+            free(self.blocks[part].cells.data)
+            free(self.blocks[part].starts.data)
+            free(self.blocks[part].next_cells.data)
+            free(self.blocks[part].next_starts.data)
+            free(self.blocks[part].bounds.data)
+            free(self.blocks[part].sorted_entries.data)
+            free(self.blocks[part].places.data)
 
     def forget(self):
         """From the next `add` on, keep only what was added since the last call."""
         self.forgetting = True
 
-    def add(
-        self,
-        double memory,
-        const double[::1] diagonal,
-        const int[::1] rows,
-        const int[::1] columns,
-        const double[::1] values,
-    ):
-        """Fade the average by the factor `memory`, and add a matrix of unsorted entries."""
-        cdef Py_ssize_t n = self.n, m = rows.shape[0], i, e, size = 0, place
-        cdef Py_ssize_t room = min(self.starts[n] + m, n * (n - 1) // 2) + 1
-        cdef Py_ssize_t[::1] bounds = np.zeros(n + 2, dtype=np.intp)
-        cdef Py_ssize_t[::1] places = np.full(n, -1, dtype=np.intp)
-        cdef Py_ssize_t[::1] starts = np.zeros(n + 1, dtype=np.intp)
-        cdef int[::1] by_row = np.empty(m, dtype=np.intc), merged = np.empty(room, dtype=np.intc)
-        cdef double[::1] sums = np.empty(room), recent = np.empty(room)
-        # Then all = of_all * all + of_recent * recent + new, and recent = kept * recent + new.
-        cdef double of_all = memory, of_recent = 0, kept = memory, value
-        cdef int column
+    def add(self, double memory, Metric metric):
+        """Fade the average by the factor `memory`, and add a metric."""
+        cdef Team team = current_team()
+        cdef double ageing = 0
+        self.weight /= memory
         if self.forgetting:
-            of_all, of_recent, kept = 0, memory, 0
+            ageing, self.weight = 1 / self.weight, 1
+            self.older_count, self.recent_count = ageing * self.recent_count, 0
+        self.recent_count += self.weight
+        cdef Job job = Job(
+            &self.blocks[0], &metric.sheets[0], metric.parts, &self.older_diagonal[0],
+            &self.recent_diagonal[0], self.weight, ageing,
+        )
         with nogil:
-            # A counting sort. After it, by_row[bounds[i]:bounds[i + 1]] are the entries of row i.
-            for e in range(m):
-                bounds[rows[e] + 2] += 1
-            for i in range(n):
-                bounds[i + 2] += bounds[i + 1]
-            for e in range(m):
-                by_row[bounds[rows[e] + 1]] = e
-                bounds[rows[e] + 1] += 1
-
-            # Merge row by row. places[c] is where column c was last written: in this row exactly
-            # if it is not before starts[i], so it never needs clearing.
-            for i in range(n):
-                # The old entries, faded. Those that only forgotten matrices had are now zero.
-                for e in range(self.starts[i], self.starts[i + 1]):
-                    value = of_all * self.values[e] + of_recent * self.recent_values[e]
-                    if value != 0:
-                        merged[size], sums[size] = self.columns[e], value
-                        recent[size] = kept * self.recent_values[e]
-                        places[self.columns[e]] = size
-                        size += 1
-                # The new ones, which count in both sums.
-                for e in range(bounds[i], bounds[i + 1]):
-                    column, value = columns[by_row[e]], values[by_row[e]]
-                    place = places[column]
-                    if place < starts[i]:
-                        merged[size], sums[size], recent[size] = column, value, value
-                        places[column] = size
-                        size += 1
-                    else:
-                        sums[place] += value
-                        recent[place] += value
-                starts[i + 1] = size
-                self.diagonal[i] = (
-                    of_all * self.diagonal[i] + of_recent * self.recent_diagonal[i] + diagonal[i]
-                )
-                self.recent_diagonal[i] = kept * self.recent_diagonal[i] + diagonal[i]
-        self.count = of_all * self.count + of_recent * self.recent_count + 1
-        self.recent_count = kept * self.recent_count + 1
-        self.starts, self.columns, self.values, self.recent_values = starts, merged, sums, recent
+            team.run(<Task>add_task, &job, self.parts)
+        for part in range(self.parts):
+            if self.blocks[part].failed:
+                raise MemoryError
         self.forgetting = False
-
-    cdef void forward(self, const double* lower, double* v) noexcept nogil:
-        """Overwrite v with (I + L)^-1 v."""
-        cdef const int* columns = &self.columns[0]
-        cdef const Py_ssize_t* starts = &self.starts[0]
-        cdef Py_ssize_t i, e, end
-        cdef double even, odd
-        for i in range(self.n):
-            even, odd, e, end = v[i], 0, starts[i], starts[i + 1]
-            while e + 1 < end:
-                even -= lower[e] * v[columns[e]]
-                odd -= lower[e + 1] * v[columns[e + 1]]
-                e += 2
-            if e < end:
-                even -= lower[e] * v[columns[e]]
-            v[i] = even + odd
-
-    cdef void backward(self, const double* lower, double* v) noexcept nogil:
-        """Overwrite v with (I + L')^-1 v."""
-        cdef const int* columns = &self.columns[0]
-        cdef const Py_ssize_t* starts = &self.starts[0]
-        cdef Py_ssize_t i, e
-        cdef double value
-        for i in range(self.n - 1, 0, -1):
-            value = v[i]
-            for e in range(starts[i], starts[i + 1]):
-                v[columns[e]] -= lower[e] * value
-
-    def solve(self, const double[::1] right, int steps, double rtol):
-        """Approximate average^-1 @ right by conjugate gradients.
-
-        The preconditioner is symmetric Gauss-Seidel. In Eisenstat's form its two sweeps also
-        give the matrix product, so a step costs no more than a Jacobi-preconditioned one.
-        """
-        cdef Py_ssize_t n = self.n, i, e, _
-        result = np.zeros(n)
-        cdef double[::1] solution = result, lower = np.empty(self.starts[n] + 1)
-        cdef double[::1] scale, residual, direction, swept, product
-        scale, residual, direction, swept, product = np.empty((5, n))
-        cdef double norm = 0, goal, curvature, length, previous
-        with nogil:
-            for i in range(n):
-                # The ridge keeps the matrix definite in spite of rounding.
-                scale[i] = 1 / sqrt(self.diagonal[i] * (1 + 1e-13) + 1e-290)
-                residual[i] = right[i] * scale[i]
-                for e in range(self.starts[i], self.starts[i + 1]):
-                    lower[e] = self.values[e] * scale[i] * scale[self.columns[e]]
-            self.forward(&lower[0], &residual[0])
-            for i in range(n):
-                direction[i] = residual[i]
-                norm += residual[i] * residual[i]
-            goal = norm * rtol * rtol
-            for _ in range(steps):
-                memcpy(&swept[0], &direction[0], n * sizeof(double))
-                self.backward(&lower[0], &swept[0])
-                for i in range(n):
-                    product[i] = direction[i] - swept[i]
-                self.forward(&lower[0], &product[0])
-                curvature = 0
-                for i in range(n):
-                    product[i] += swept[i]
-                    curvature += product[i] * direction[i]
-                if not curvature > 0:
-                    break
-                length, previous, norm = norm / curvature, norm, 0
-                for i in range(n):
-                    solution[i] += length * swept[i]
-                    residual[i] -= length * product[i]
-                    norm += residual[i] * residual[i]
-                if norm <= goal:
-                    break
-                length = norm / previous
-                for i in range(n):
-                    direction[i] = residual[i] + length * direction[i]
-            for i in range(n):
-                solution[i] *= scale[i] * self.count
-        return result

@@ -1,11 +1,16 @@
 from ..._core.arrays import Floats, Indices
 from ..geometry._mesh import Mesh
 
-def local_metric(
-    mesh: Mesh,
-    heights: Floats,
-    masses: Floats,
-    hosts: Indices,
-    weights: Floats,
-    temperatures: Floats,
-) -> tuple[Floats, Indices, Indices, Floats]: ...
+class Metric:
+    def __init__(self, n: int) -> None: ...
+    def read(
+        self,
+        mesh: Mesh,
+        heights: Floats,
+        masses: Floats,
+        hosts: Indices,
+        weights: Floats,
+        temperatures: Floats,
+        chances: Floats | None = None,
+    ) -> None: ...
+    def contents(self) -> tuple[Floats, Indices, Indices, Floats]: ...

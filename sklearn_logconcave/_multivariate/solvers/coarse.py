@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.arrays import Floats
 from ..._core.sample_size import lightest_rows
+from ..geometry._mesh import Mesh
 from .problem import Problem
 from .tent import Tent, pitch, shake, spanning, triangulate
 
-_THINNING = 6
-_FEWEST_THINNED = {2: 3000}  # by features; elsewhere the cost is in the tents
+_THINNING = 7
+_FEWEST_THINNED = {2: 2000}  # by features; elsewhere the cost is in the tents
 _FEWEST_THINNED_ELSEWHERE = 20_000
 _TEMPERING = 0.25  # poles are kept in inverse proportion to the root of a Gaussian density
 _MOST_PREFERENCE = 300
 
 # In two dimensions, m poles lose about 1.5 / m of the mean log-likelihood.
-_POLES_PER_INVERSE_TOL = 5
+_POLES_PER_INVERSE_TOL = 10
 _FEWEST_POLES = 50_000
 
 _LIGHT_MASS = 1e-2  # in tolerances
@@ -34,7 +36,10 @@ class Subproblem(NamedTuple):
     def lift(self, tent: Tent, whole: Problem) -> Tent:
         """The same function as a tent on all the points, with the other poles touching it."""
         mesh, heights = spanning(whole, self.kept, tent.mesh, tent.heights)
-        return Tent(whole, mesh.drape(heights)[0], mesh, tent.masses)
+        draped = mesh.drape(heights)
+        lifted = Tent(whole, draped[0], mesh, tent.masses)
+        vars(lifted).update(draped=draped)
+        return lifted
 
 
 def coarsen(problem: Problem) -> Subproblem | None:
@@ -65,9 +70,15 @@ def _thinned(problem: Problem, count: int) -> Subproblem | None:
     kept = np.union1d(picks, problem.hull.vertices)
     if len(kept) > n / 2:
         return None
-
-    poles = problem.subset(kept, np.ones(len(kept)))
+    poles = problem.spanning_subset(kept, np.ones(len(kept)))
     heights, mesh = triangulate(poles, shake(poles.cold_heights(), 1e-9))
+    weights = carried_weights(problem, kept, mesh, heights)
+    return Subproblem(problem.spanning_subset(kept, weights), kept)
+
+
+def carried_weights(problem: Problem, kept: np.ndarray, mesh: Mesh, heights: Floats) -> Floats:
+    """The other points' weights go to the corners of their simplices in a mesh of those kept."""
+    n = len(problem.weights)
     mesh, heights = spanning(problem, kept, mesh, heights)
     hosts = mesh.drape(heights)[1]
     hosts[kept] = -1
@@ -77,8 +88,7 @@ def _thinned(problem: Problem, count: int) -> Subproblem | None:
     coordinates = np.einsum("ijk,ik->ij", mesh.gradients[hosts[dropped]], offsets)
     coordinates[:, 0] += 1
     moved = coordinates.clip(0, 1) * problem.weights[dropped, None]
-    weights = problem.weights + np.bincount(corners.ravel(), moved.ravel(), n)
-    return Subproblem(problem.subset(kept, weights[kept]), kept)
+    return (problem.weights + np.bincount(corners.ravel(), moved.ravel(), n))[kept]
 
 
 def heavy_points(problem: Problem, tol: float) -> Subproblem | None:

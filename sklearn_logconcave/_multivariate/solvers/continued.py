@@ -7,9 +7,10 @@ from ..._core.data import Data
 from ..._core.distribution import Distribution
 from .fit import fit_tent
 from .local_metric import LocalMetric
-from .protocol import Goal, Options
+from .protocol import Options
 from .schedule import SteadySchedule
 from .tent import Tent
+from .tunings import CAREFUL, CAREFUL_SOLID
 
 _FIRST_FIT = Options(tol=2e-3, max_iter=7)
 _NEW_ROWS_FIT = Options(tol=2e-3, max_iter=2)
@@ -68,6 +69,7 @@ class ContinuedFit:
         tent = fit_tent(data, _FIRST_FIT if start is None else _NEW_ROWS_FIT, start).tent
         problem, self._search = tent.problem, None
         if problem.sources is not None:
-            schedule = SteadySchedule(Goal(_FIRST_FIT.tol, warm=True, confirm=False), problem)
+            tuning = CAREFUL_SOLID if problem.points.shape[1] > 2 else CAREFUL
+            schedule = SteadySchedule(tuning, _FIRST_FIT.tol, tuning.warm_temperature)
             self._search, self._rows = LocalMetric(tent, schedule), rows[problem.sources]
         return tent

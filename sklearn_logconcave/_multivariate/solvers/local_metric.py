@@ -4,25 +4,20 @@ It minimises sigma(y) = integral exp(tent(y)) - weights . y. Each step solves wi
 average of recent metrics, since any one triangulation shows only some of the kinks nearby.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from ..._core.arrays import Floats, weighted_sum
+from ..._core.arrays import Floats
 from ._average import FadingAverage
-from ._kinks import local_metric
+from ._conjugate import ConjugateGradients
+from ._kinks import Metric
+from ._poles import inner, moved_heights, pole_temperatures
 from .problem import Problem
-from .protocol import Goal, Progress
 from .schedule import Schedule
 from .tent import Tent, pitch
 
-_MOMENTUM = 0.12
 _SETBACK = 3  # in typical decreases: a step that loses more is taken back
 _CAUTION_LOST, _CAUTION_GAINED = 3, 2  # the steps' factor after a setback, and after a success
-_FORGOTTEN_AFTER = 2  # e-foldings of the average
 _CG_TOL = 1e-3
-_LONGEST_MOVE, _LONGEST_RELATIVE_MOVE = 0.5, 0.35  # of a pole: in height, or of its depth
-_SOFT_DEPTH = 5  # below which kinks soften
 
 
 class LocalMetric:
@@ -32,39 +27,64 @@ class LocalMetric:
         self.schedule = schedule
         self.best = self._current = self._trial = start
         self._average = FadingAverage(len(start.heights))
-        self._move: Floats | float = 0.0
-        self._caution, self._faded = 1.0, 0.0
+        self._metric = Metric(len(start.heights))
+        self._solver = ConjugateGradients(self._average)
+        self._move = np.zeros(len(start.heights))
+        self._caution, self._faded = schedule.tuning.first_caution, 0.0
 
     def step(self) -> None:
-        current = self._current
-        limit = np.maximum(_LONGEST_MOVE, _LONGEST_RELATIVE_MOVE * _depths(current))
-        self._move = (self._newton_step() + _MOMENTUM * self._move).clip(-limit, limit)
+        current, tuning = self._current, self.schedule.tuning
+        step, length = self._newton_step()
+        heights = moved_heights(
+            current.heights,
+            current.draped[0],
+            step,
+            self._move,
+            length,
+            tuning.momentum,
+            tuning.pull,
+        )
 
-        self._trial = trial = pitch(current.problem, current.heights + self._move)
-        if trial.log_likelihood > self.best.log_likelihood:
+        self._trial = trial = pitch(current.problem, heights)
+        gain = trial.log_likelihood - self.best.log_likelihood
+        if gain > 0:
             self.best = trial
+        self.schedule.record(max(0.0, gain))
         if trial.objective < current.objective + _SETBACK * self.schedule.typical_decrease:
             self._current, self._caution = trial, min(_CAUTION_GAINED * self._caution, 1.0)
         else:
-            self._move, self._caution = 0.0, self._caution / _CAUTION_LOST
+            self._move.fill(0)
+            self._caution /= _CAUTION_LOST
 
-    def _newton_step(self) -> Floats:
+    def _newton_step(self) -> tuple[Floats, float]:
+        """The step, and the multiple of it to take."""
         schedule, gradient = self.schedule, self._current.subgradient
         self._faded += 1 - schedule.memory
-        if self._faded > _FORGOTTEN_AFTER:
+        if self._faded > schedule.tuning.forgotten_after:
             self._average.forget()
             self._faded = 0.0
         # A step that is taken back still teaches the metric about the kinks it ran into.
-        self._average.add(schedule.memory, *_metric(self._trial, schedule.temperature))
+        self._read_metric(self._trial)
+        self._average.add(schedule.memory, self._metric)
 
-        step = self._average.solve(-gradient, schedule.cg_steps, _CG_TOL)
-        decrease = -float(weighted_sum(gradient, step))
+        uphill = self._solver.solve(gradient, schedule.cg_steps, _CG_TOL)
+        decrease = inner(gradient, uphill)
         if not 0 < decrease < np.inf:
-            step, decrease = np.zeros_like(step), 1e-30
-        return step * (self._caution * schedule.allow(decrease, self.best.log_likelihood))
+            uphill, decrease = np.zeros_like(uphill), 1e-30
+        return uphill, -self._caution * schedule.tuning.stride * schedule.allow(decrease)
+
+    def _read_metric(self, tent: Tent) -> None:
+        schedule, weights = self.schedule, tent.problem.weights
+        soft_depth = schedule.tuning.soft_depth
+        temperatures = pole_temperatures(tent.heights, weights, schedule.temperature, soft_depth)
+        chances = _chances(tent, schedule.sample)
+        self._metric.read(
+            tent.mesh, tent.heights, tent.masses, tent.draped[1], weights, temperatures, chances
+        )
 
     def return_to_best(self) -> None:
-        self._current, self._move = self.best, 0.0
+        self._current = self.best
+        self._move.fill(0)
 
     def reweigh(self, problem: Problem) -> None:
         """Go on with other weights on the same points; the metric is still nearly right."""
@@ -73,26 +93,8 @@ class LocalMetric:
         self._trial = tents[id(self._trial)]
 
 
-def local_metric_steps(start: Tent, goal: Goal) -> Iterator[Progress]:
-    """Yield the best tent so far after each iteration, until it is within the tolerance."""
-    schedule = Schedule(goal, start.problem)
-    search = LocalMetric(start, schedule)
-    while True:
-        search.step()
-        settled = schedule.settled()
-        yield Progress(search.best, settled and schedule.confirmed())
-        if settled:
-            schedule.reheat()
-            search.return_to_best()
-
-
-def _depths(tent: Tent) -> Floats:
-    return tent.heights.max() - tent.heights
-
-
-def _metric(tent: Tent, temperature: float) -> tuple:
-    weights = tent.problem.weights
-    # Deep poles move in proportion to their depth, so their kinks must be as much softer.
-    temperatures = temperature * weights * np.maximum(_depths(tent) / _SOFT_DEPTH, 1)
-    hosts = tent.draped[1]
-    return local_metric(tent.mesh, tent.heights, tent.masses, hosts, weights, temperatures)
+def _chances(tent: Tent, sample: float) -> Floats | None:
+    """For each vertex, the share of its simplices in a sample; None if that saves little."""
+    if tent.mesh.simplices.size < sample * len(tent.heights):
+        return None
+    return sample / np.maximum(tent.mesh.degrees(), sample)

@@ -9,18 +9,22 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..._core.arrays import Floats, Indices, merge_rows, weighted_covariance, weighted_sum
+from ..._core.arrays import Floats, merge_rows, weighted_covariance, weighted_sum
 from ..._core.checks import spike_error
 from ..geometry._integrals import simplex_masses
 from ..geometry._mesh import Mesh
 from ..geometry._points import change_frame
 from ..geometry.data_hull import DegenerateGeometryError, Hull, convex_hull
 from ..geometry.frame import invert_frame, log_abs_determinant, whitening_frame
+from ..geometry.roof import Roofer
 from ..geometry.size import check_size
 
 # A lighter point on the hull would sink so deep that the tent's other heights lose their digits.
 # The floor costs about its square root in mean log-likelihood.
 _WEIGHT_FLOOR = 1e-13
+_ROUND_TOP = 3  # plus the number of features: the squared radius to which the start is Gaussian
+_LIGHT_POLE = 0.2  # of the mean weight
+_OF_THE_POINTS = "hull", "roofer", "log_jacobian"  # what the weights have no say in
 _MANY_POINTS = 100_000  # from which a rougher spatial order is worth its speed
 
 
@@ -42,11 +46,16 @@ class Problem:
             self, points=self.points[kept], weights=weights / weights.sum(), sources=None
         )
 
+    def spanning_subset(self, kept: np.ndarray, weights: Floats) -> "Problem":
+        """For sorted indices that include the hull's vertices, so that the hull stays."""
+        problem = self.subset(kept, weights)
+        vertices = kept.searchsorted(self.hull.vertices).astype(np.intc)
+        vars(problem).update(hull=self.hull._replace(vertices=vertices))
+        return problem
+
     def reweighted(self, weights: Floats) -> "Problem":
         problem = replace(self, weights=weights / weights.sum())
-        vars(problem).update(
-            hull=self.hull, insertion=self.insertion, log_jacobian=self.log_jacobian
-        )
+        vars(problem).update({key: vars(self)[key] for key in _OF_THE_POINTS if key in vars(self)})
         return problem
 
     @cached_property
@@ -63,6 +72,10 @@ class Problem:
     def rows(self) -> Floats:
         """The points in the data's units."""
         return self.origin + self.points @ invert_frame(self.whitening)
+
+    @property
+    def has_light_poles(self) -> bool:
+        return bool(self.weights.min() < _LIGHT_POLE * self.weights.mean())
 
     @cached_property
     def hull(self) -> Hull:
@@ -87,7 +100,8 @@ class Problem:
         A light pole at the edge ends at a depth like the inverse root of its weight. It starts
         there: rising is quick, but sinking means dragging down every light pole on the way.
         """
-        radii = np.sqrt((self.points.shape[1] + 1) * (1 + (self.standardised**2).sum(axis=1)))
+        reach = self.points.shape[1] + _ROUND_TOP
+        radii = np.sqrt(reach * (reach + (self.standardised**2).sum(axis=1)))
         typical = weighted_sum(self.weights, self.weights)
         return -radii - 0.3 * np.maximum(np.sqrt(typical / self.weights) - 3, 0)
 
@@ -100,32 +114,8 @@ class Problem:
         return simplex_masses(mesh.simplices, mesh.determinants, heights)
 
     @cached_property
-    def insertion(self) -> tuple[Indices, Floats]:
-        """An order for building hulls, and the barycentric map of its first simplex.
-
-        Random rounds of growing size keep the work per insertion small; within a round, spatial
-        order keeps walks short. Very light points go last, so that their steep planes do not
-        pass rounding errors on to the others.
-        """
-        n, d = self.points.shape
-        lightness = np.floor(np.log(self.weights.max() / self.weights) / np.log(1e4))
-        first = _wide_simplex(self.points, 0.1**lightness)
-        rounds = np.floor(np.log(1 - np.random.default_rng(0).random(n)) / np.log(4))
-        rounds[first], lightness[first] = 0, -1
-        order = np.lexsort((rounds, lightness)).astype(np.intc)
-        corners = np.column_stack([self.points[order[: d + 1]], np.ones(d + 1)])
-        return order, np.ascontiguousarray(np.linalg.inv(corners).T)
-
-
-def _wide_simplex(points: Floats, preference: Floats) -> list[int]:
-    chosen = [int(np.argmax(preference * (1 + np.linalg.norm(points, axis=1))))]
-    residuals = points - points[chosen[0]]
-    for _ in range(points.shape[1]):
-        distances = np.linalg.norm(residuals, axis=1)
-        chosen.append(int(np.argmax(distances * preference)))
-        axis = residuals[chosen[-1]] / distances[chosen[-1]]
-        residuals = residuals - np.outer(residuals @ axis, axis)
-    return chosen
+    def roofer(self) -> Roofer:
+        return Roofer(self.points, self.weights, self.tolerance)
 
 
 def _has_near_twins(points: Floats, radius: float) -> bool:

@@ -1,20 +1,19 @@
-"""From a problem to its MLE: choose a start, run a solver, and finish its answer."""
+"""From a problem to its MLE: choose a start, and run a solver."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
-from ..._core.arrays import Floats, weighted_sum
-from ..geometry._integrals import second_moments
+from ..._core.arrays import Floats
 from ..geometry.data_hull import DegenerateGeometryError
 from .coarse import Subproblem, coarsen, enough_poles, heavy_points, with_cliffs
-from .local_metric import local_metric_steps
 from .problem import Problem
-from .protocol import Goal, Options
+from .protocol import Goal, Options, Progress
+from .searches import local_metric_steps, survey_steps, takes_rounds
 from .shor import shor_steps
-from .tent import Tent, ensure_concave, pitch, shake, stretch
+from .tent import Tent, ensure_concave
+from .tilts import normalised, shaped
 
 SOLVERS = {"local_metric": local_metric_steps, "shor": shor_steps}
 
@@ -22,6 +21,8 @@ SOLVERS = {"local_metric": local_metric_steps, "shor": shor_steps}
 _COARSE_TOL = 3
 _POLES_TOL = 0.6  # the rest is for the poles that were left out
 _CLIFF_COST = 0.3
+_LONGEST_SURVEY = 60
+_SURVEY_TOL = 0.1  # over the number of poles, whose fewness costs about 1.5 over it anyway
 
 
 class Solution(NamedTuple):
@@ -43,10 +44,28 @@ def solve(
                 if solution.converged or solution.n_iter == options.max_iter:
                     return solution
                 guess = solution.tent.heights
+        if guess is None and takes_rounds(problem, _goal(options, False, confirm)):
+            start, warm = _surveyed_start(problem)
+            return _run(local_metric_steps(start, _goal(options, warm, confirm)), options)
         if guess is None and (coarse := coarsen(problem)):
             rough = options._replace(tol=_COARSE_TOL * options.tol, report=None)
             guess = coarse.lift(solve(coarse.problem, rough, confirm=False).tent, problem).heights
     return _iterate(problem, options, guess, confirm)
+
+
+def _goal(options: Options, warm: bool, confirm: bool) -> Goal:
+    return Goal(options.tol, warm, confirm, may_drop_poles=options.triangulation == "auto")
+
+
+def _surveyed_start(problem: Problem) -> tuple[Tent, bool]:
+    """From a hasty search on fewer poles, which starts from fewer still; and whether it is warm."""
+    coarse = coarsen(problem)
+    if coarse is None:
+        return _start(problem, None)
+    start, warm = _surveyed_start(coarse.problem)
+    rough = Options(tol=_SURVEY_TOL / len(coarse.kept), max_iter=_LONGEST_SURVEY)
+    tent = _run(survey_steps(start, _goal(rough, warm, confirm=False)), rough).tent
+    return coarse.lift(tent, problem), True
 
 
 def _solve_on_fewer_poles(
@@ -71,50 +90,25 @@ def _solve_heavy(
     return Solution(whole, n_iter, converged and cheap)
 
 
-def _iterate(problem: Problem, options: Options, guess: Floats | None, confirm: bool) -> Solution:
-    solver, tol, max_iter, report, _ = options
-    start = cold = _normalised(problem, problem.cold_heights())
+def _start(problem: Problem, guess: Floats | None) -> tuple[Tent, bool]:
+    """The better of the guess and a cold start, and whether that is the guess."""
+    cold = normalised(problem, problem.cold_heights())
     if guess is not None:
-        start = max(cold, _normalised(problem, guess), key=lambda tent: tent.log_likelihood)
-    steps = islice(SOLVERS[solver](start, Goal(tol, start is not cold, confirm)), max_iter)
-    for n_iter, (best, converged) in enumerate(steps, 1):
-        if report is not None:
-            report(n_iter, best)
+        guessed = normalised(problem, guess)
+        if guessed.log_likelihood > cold.log_likelihood:
+            return guessed, True
+    return cold if problem.has_light_poles else shaped(cold), False
+
+
+def _iterate(problem: Problem, options: Options, guess: Floats | None, confirm: bool) -> Solution:
+    start, warm = _start(problem, guess)
+    return _run(SOLVERS[options.solver](start, _goal(options, warm, confirm)), options)
+
+
+def _run(steps: Iterator[Progress], options: Options) -> Solution:
+    for n_iter, (best, converged) in enumerate(islice(steps, options.max_iter), 1):
+        if options.report is not None:
+            options.report(n_iter, best)
         if converged:
             break
     return Solution(ensure_concave(best), n_iter, converged)
-
-
-def _normalised(problem: Problem, heights: Floats) -> Tent:
-    """Starts often have coplanar pole tops, so they are shaken."""
-    tent = pitch(problem, shake(heights - problem.log_density(heights).max(), 1e-9))
-    return stretch(problem, tent.heights - np.log(tent.integral), tent.mesh)
-
-
-def match_mean(tent: Tent) -> Tent:
-    """Add the affine function that gives the density integral one and the sample's mean.
-
-    It is the best such tilt, and leaves the triangulation and its concavity as they are.
-    """
-    problem, mesh = tent.problem, tent.mesh
-    features = np.ascontiguousarray(np.insert(problem.standardised, 0, 1, axis=1))
-    tent = stretch(problem, tent.draped[0] - np.log(tent.integral), mesh)
-    previous = 0.0
-    for _ in range(50):
-        gradient = weighted_sum(tent.subgradient, features)
-        error = float(np.abs(gradient).max())
-        if error < 1e-12:
-            break
-        if error > 0.05 * previous:
-            hessian = second_moments(mesh.simplices, mesh.determinants, tent.heights, features)
-        step, previous = features @ np.linalg.lstsq(hessian, gradient, rcond=None)[0], error
-        room = 1 + tent.heights.max() - tent.heights
-        step /= max(1, float((-step / room).max()))
-        for length in 0.5 ** np.arange(20):
-            trial = stretch(problem, tent.heights - length * step, mesh)
-            if trial.objective < tent.objective + 1e-13:
-                tent = trial
-                break
-        else:
-            break
-    return tent

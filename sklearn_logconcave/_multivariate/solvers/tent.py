@@ -7,13 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from ..._core.arrays import Floats, Indices, weighted_sum
+from ..._core.arrays import Floats, Indices
 from ..distributions.mle import TentDistribution
 from ..geometry._mesh import Mesh
-from ..geometry._upper_hull import Status, upper_hull
 from ..geometry.data_hull import DegenerateGeometryError
-from ..geometry.size import max_facets, too_large
 from ..geometry.start_grid import StartGrid
+from ._poles import inner
 from .problem import Problem
 
 # Coplanar pole tops make the triangulation ambiguous. Only heights are shaken, never the data.
@@ -31,16 +30,16 @@ class Tent:
 
     @cached_property
     def integral(self) -> float:
-        return float(self.masses.sum())
+        return float(self.pole_masses.sum())
 
     @cached_property
     def objective(self) -> float:
         """The convex function sigma of Cule, Samworth and Stewart, which both solvers minimise."""
-        return self.integral - float(weighted_sum(self.problem.weights, self.heights))
+        return self.integral - inner(self.problem.weights, self.heights)
 
     @cached_property
     def pole_masses(self) -> Floats:
-        return np.bincount(self.mesh.simplices.ravel(), self.masses.ravel(), len(self.heights))
+        return self.mesh.sum_at_vertices(self.masses)
 
     @cached_property
     def subgradient(self) -> Floats:
@@ -54,7 +53,7 @@ class Tent:
     @cached_property
     def log_likelihood(self) -> float:
         """Weighted mean log-likelihood of the normalised density, in whitened coordinates."""
-        return float(weighted_sum(self.problem.weights, self.draped[0])) - math.log(self.integral)
+        return inner(self.problem.weights, self.draped[0]) - math.log(self.integral)
 
     def under(self, problem: Problem) -> "Tent":
         """The same tent, for other weights on the same points."""
@@ -133,14 +132,7 @@ def shake(heights: Floats, size: float) -> Floats:
 
 
 def insertion_mesh(problem: Problem, heights: Floats) -> Mesh | None:
-    n, d = problem.points.shape
-    order, first_barycentric = problem.insertion
-    status, roof = upper_hull(
-        problem.points, heights, order, first_barycentric, problem.tolerance, max_facets(d)
-    )
-    if status == Status.TOO_LARGE:
-        raise too_large(n, d, "its triangulation outgrew the cap on memory")
-    return None if roof is None else Mesh(problem.points, *roof)
+    return problem.roofer.mesh(heights)
 
 
 def qhull_mesh(problem: Problem, heights: Floats) -> Mesh | None:
@@ -166,6 +158,6 @@ def qhull_mesh(problem: Problem, heights: Floats) -> Mesh | None:
 
 def _fills_hull(problem: Problem, mesh: Mesh) -> bool:
     """Overlaps and holes both show in the total volume."""
-    volume = mesh.determinants.sum() / math.factorial(problem.points.shape[1])
+    volume = mesh.total_determinant / math.factorial(problem.points.shape[1])
     slack = 1e-8 + 100 * problem.tolerance
-    return bool(mesh.determinants.min() > 0 and abs(volume / problem.hull.volume - 1) < slack)
+    return mesh.least_determinant > 0 and abs(volume / problem.hull.volume - 1) < slack

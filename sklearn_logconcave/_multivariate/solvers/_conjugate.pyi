@@ -1,0 +1,6 @@
+from ..._core.arrays import Floats
+from ._average import FadingAverage
+
+class ConjugateGradients:
+    def __init__(self, average: FadingAverage) -> None: ...
+    def solve(self, right: Floats, steps: int, rtol: float) -> Floats: ...

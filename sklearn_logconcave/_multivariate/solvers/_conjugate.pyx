@@ -1,0 +1,238 @@
+"""Conjugate gradients on an average of metrics, preconditioned by symmetric Gauss-Seidel.
+
+Scaled to a unit diagonal, the matrix is I + L + L' + C, where L lies within the blocks and C
+couples them. In Eisenstat's form the two sweeps with L also give the matrix product, so a step
+costs no more than a Jacobi-preconditioned one. Blocks are swept side by side.
+"""
+
+from libc.math cimport sqrt
+from libc.stdlib cimport free
+
+from ..._core._buffer cimport Buffer, reserve
+from ..._core._team cimport MAX_PARTS, Task, Team, current_team
+from ._average cimport Block, Cell, FadingAverage
+from ._kinks cimport Entry
+
+import numpy as np
+
+cdef enum:
+    WIDTH = 4
+
+# A row of -L is cut into runs of equal length: a loop over ragged rows would stall at each end.
+cdef struct Part:
+    Buffer values, columns, rows  # of the runs
+    Buffer couplings  # of -C, below the diagonal
+    Py_ssize_t n_runs, n_couplings
+    # Inner products over the block
+    double curvature, residual_square, residual_product, product_square
+
+cdef struct Job:
+    const Block* blocks
+    Part* parts
+    Py_ssize_t n_parts
+    const double* scale
+    double* solution
+    double* residual
+    double* direction
+    double* swept
+    double* product
+    double length, momentum
+
+
+cdef void forward(const Part* part, double* v) noexcept nogil:
+    """Overwrite v with (I + L)^-1 v."""
+    cdef const double* values = <double*>part.values.data
+    cdef const int* columns = <int*>part.columns.data
+    cdef const int* rows = <int*>part.rows.data
+    cdef Py_ssize_t run, e
+    for run in range(part.n_runs):
+        e = run * WIDTH
+        v[rows[run]] += (
+            (values[e] * v[columns[e]] + values[e + 1] * v[columns[e + 1]])
+            + (values[e + 2] * v[columns[e + 2]] + values[e + 3] * v[columns[e + 3]])
+        )
+
+
+cdef void backward(const Part* part, double* v) noexcept nogil:
+    """Overwrite v with (I + L')^-1 v."""
+    cdef const double* values = <double*>part.values.data
+    cdef const int* columns = <int*>part.columns.data
+    cdef const int* rows = <int*>part.rows.data
+    cdef Py_ssize_t run, j
+    cdef double value
+    for run in range(part.n_runs - 1, -1, -1):
+        value = v[rows[run]]
+        for j in range(WIDTH):
+            v[columns[run * WIDTH + j]] += values[run * WIDTH + j] * value
+
+
+cdef void lay_out(const Job* job, Py_ssize_t index) noexcept nogil:
+    """Scale a block into runs and couplings, and sweep the right-hand side."""
+    cdef const Block* block = job.blocks + index
+    cdef Part* part = job.parts + index
+    cdef const Py_ssize_t* starts = <Py_ssize_t*>block.starts.data
+    cdef const Cell* cells = <Cell*>block.cells.data
+    cdef const double* scale = job.scale
+    cdef double* values = <double*>part.values.data
+    cdef int* columns = <int*>part.columns.data
+    cdef int* rows = <int*>part.rows.data
+    cdef Entry* coupling = <Entry*>part.couplings.data
+    cdef Py_ssize_t first = block.first, row, e
+    cdef Py_ssize_t size = 0, n_runs = 0, j
+    cdef int column
+    cdef double value, row_scale
+    for row in range(first, block.end):
+        row_scale = -scale[row]
+        for e in range(starts[row - first], starts[row - first + 1]):
+            column = cells[e].column
+            value = (cells[e].older + cells[e].recent) * row_scale * scale[column]
+            if column < first:
+                coupling.row, coupling.column, coupling.value = row, column, value
+                coupling += 1
+            else:
+                values[size], columns[size] = value, column
+                size += 1
+        # Zeros fill the last run; those that spill into the next are overwritten.
+        for j in range(WIDTH):
+            values[size + j], columns[size + j] = 0, first
+        while n_runs * WIDTH < size:
+            rows[n_runs] = row
+            n_runs += 1
+        size = n_runs * WIDTH
+    part.n_runs, part.n_couplings = n_runs, coupling - <Entry*>part.couplings.data
+    forward(part, job.residual)
+
+
+cdef void turn(const Job* job, Py_ssize_t index) noexcept nogil:
+    """Finish the last step, choose the next direction, and sweep it backward."""
+    cdef double length = job.length, momentum = job.momentum
+    cdef Py_ssize_t first = job.blocks[index].first, end = job.blocks[index].end, i
+    for i in range(first, end):
+        job.solution[i] += length * job.swept[i]
+    for i in range(first, end):
+        job.residual[i] -= length * job.product[i]
+        job.direction[i] = job.residual[i] + momentum * job.direction[i]
+    for i in range(first, end):
+        job.swept[i] = job.direction[i]
+    backward(job.parts + index, job.swept)
+
+
+cdef void add_couplings(const Job* job, Py_ssize_t index) noexcept nogil:
+    """The block's rows of C times `swept`. Later blocks hold the part above the diagonal."""
+    cdef Py_ssize_t first = job.blocks[index].first, end = job.blocks[index].end, other, e
+    cdef const Entry* entries
+    for other in range(index, job.n_parts):
+        entries = <Entry*>job.parts[other].couplings.data
+        for e in range(job.parts[other].n_couplings):
+            if other == index:
+                job.product[entries[e].row] -= entries[e].value * job.swept[entries[e].column]
+            elif first <= entries[e].column < end:
+                job.product[entries[e].column] -= entries[e].value * job.swept[entries[e].row]
+
+
+cdef void multiply(const Job* job, Py_ssize_t index) noexcept nogil:
+    cdef Py_ssize_t first = job.blocks[index].first, end = job.blocks[index].end, i
+    cdef Part* part = job.parts + index
+    cdef double curvature = 0, residual_square = 0, residual_product = 0, product_square = 0
+    cdef double product
+    for i in range(first, end):
+        job.product[i] = job.direction[i] - job.swept[i]
+    add_couplings(job, index)
+    forward(part, job.product)
+    for i in range(first, end):
+        product = job.product[i] = job.product[i] + job.swept[i]
+        curvature += product * job.direction[i]
+        residual_square += job.residual[i] * job.residual[i]
+        residual_product += job.residual[i] * product
+        product_square += product * product
+    part.curvature, part.residual_square = curvature, residual_square
+    part.residual_product, part.product_square = residual_product, product_square
+
+
+cdef void iterate(Team team, Job* job, int steps, double rtol) noexcept nogil:
+    """The last step is left for the caller to add."""
+    cdef double goal = 0, curvature, square, cross, product_square, next_square
+    cdef Py_ssize_t step, index
+    team.run(<Task>lay_out, job, job.n_parts)
+    for step in range(steps):
+        team.run(<Task>turn, job, job.n_parts)
+        team.run(<Task>multiply, job, job.n_parts)
+        curvature = square = cross = product_square = job.length = 0
+        for index in range(job.n_parts):
+            curvature += job.parts[index].curvature
+            square += job.parts[index].residual_square
+            cross += job.parts[index].residual_product
+            product_square += job.parts[index].product_square
+        if not curvature > 0:
+            break
+        if step == 0:
+            goal = square * rtol * rtol
+        job.length = square / curvature
+        # Expanding the next residual's square saves the threads a meeting.
+        next_square = square - job.length * (2 * cross - job.length * product_square)
+        if next_square <= goal:
+            break
+        job.momentum = next_square / square
+
+
+cdef class ConjugateGradients:
+    """Solves with an average as it stands, in memory that it keeps for the next time."""
+
+    cdef FadingAverage average
+    cdef Part[MAX_PARTS] parts
+    cdef object vectors
+
+    def __init__(self, FadingAverage average):
+        self.average, self.vectors = average, np.empty((6, average.n))
+
+    def __dealloc__(self):
+        for index in range(MAX_PARTS):
+            free(self.parts[index].values.data)
+            free(self.parts[index].columns.data)
+            free(self.parts[index].rows.data)
+            free(self.parts[index].couplings.data)
+
+    cdef make_room(self):
+        cdef const Block* block
+        cdef Part* part
+        cdef Py_ssize_t rows, count, runs
+        for index in range(self.average.parts):
+            block, part = &self.average.blocks[index], &self.parts[index]
+            rows = block.end - block.first
+            count = (<Py_ssize_t*>block.starts.data)[rows]
+            runs = count // WIDTH + rows + 2
+            if not (
+                reserve(&part.values, runs * WIDTH * sizeof(double))
+                and reserve(&part.columns, runs * WIDTH * sizeof(int))
+                and reserve(&part.rows, runs * sizeof(int))
+                and reserve(&part.couplings, min(index, 1) * count * sizeof(Entry))
+            ):
+                raise MemoryError
+
+    def solve(self, const double[::1] right, int steps, double rtol):
+        """Approximate average^-1 @ right."""
+        cdef FadingAverage average = self.average
+        cdef Team team = current_team()
+        cdef double[:, ::1] vectors = self.vectors
+        cdef double* scale = &vectors[0, 0]
+        cdef Job job = Job(
+            &average.blocks[0], &self.parts[0], average.parts, scale,
+            &vectors[1, 0], &vectors[2, 0], &vectors[3, 0], &vectors[4, 0], &vectors[5, 0], 0, 0,
+        )
+        result = np.empty(average.n)
+        cdef double[::1] solution = result
+        cdef Py_ssize_t i
+        cdef double diagonal
+        self.make_room()
+        self.vectors.fill(0)
+        with nogil:
+            for i in range(average.n):
+                # The ridge keeps the matrix definite in spite of rounding.
+                diagonal = average.older_diagonal[i] + average.recent_diagonal[i]
+                scale[i] = 1 / sqrt(diagonal * (1 + 1e-13) + 1e-290)
+                job.residual[i] = right[i] * scale[i]
+            iterate(team, &job, steps, rtol)
+            for i in range(average.n):
+                solution[i] = (job.solution[i] + job.length * job.swept[i]) * scale[i]
+                solution[i] *= average.older_count + average.recent_count
+        return result

@@ -1,0 +1,15 @@
+from ..._core.arrays import Floats
+
+def inner(a: Floats, b: Floats) -> float: ...
+def pole_temperatures(
+    heights: Floats, weights: Floats, temperature: float, soft_depth: float
+) -> Floats: ...
+def moved_heights(
+    heights: Floats,
+    draped: Floats,
+    step: Floats,
+    move: Floats,
+    length: float,
+    momentum: float,
+    pull: float,
+) -> Floats: ...

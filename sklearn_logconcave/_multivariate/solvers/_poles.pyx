@@ -1,0 +1,58 @@
+"""One iteration's arithmetic on the poles. In NumPy, the calls would cost more than the work."""
+
+import numpy as np
+
+cdef double LONGEST_MOVE = 0.5  # of a pole, in height
+cdef double LONGEST_RELATIVE_MOVE = 0.35  # of its depth, if that is more
+
+
+cdef double highest(const double[::1] heights) noexcept:
+    cdef double top = heights[0]
+    cdef Py_ssize_t i
+    for i in range(heights.shape[0]):
+        top = max(top, heights[i])
+    return top
+
+
+def inner(const double[::1] a, const double[::1] b):
+    """``a @ b`` without BLAS, whose rounding depends on its number of threads."""
+    cdef double even = 0, odd = 0
+    cdef Py_ssize_t n = a.shape[0], i
+    for i in range(0, n - 1, 2):
+        even += a[i] * b[i]
+        odd += a[i + 1] * b[i + 1]
+    return even + odd + (a[n - 1] * b[n - 1] if n % 2 else 0.0)
+
+
+def pole_temperatures(
+    const double[::1] heights, const double[::1] weights, double temperature, double soft_depth
+):
+    """Deep poles move in proportion to their depth, so their kinks must be as much softer."""
+    cdef double top = highest(heights), softening = 1 / soft_depth
+    cdef Py_ssize_t i
+    result = np.empty(heights.shape[0])
+    cdef double[::1] temperatures = result
+    for i in range(heights.shape[0]):
+        temperatures[i] = temperature * weights[i] * max((top - heights[i]) * softening, 1.0)
+    return result
+
+
+def moved_heights(
+    const double[::1] heights,
+    const double[::1] draped,
+    const double[::1] step,
+    double[::1] move,
+    double length,
+    double momentum,
+    double pull,
+):
+    """Replace `move` by the step with momentum, and add it, and `pull` of each gap to the tent."""
+    cdef double top = highest(heights), limit
+    cdef Py_ssize_t i
+    result = np.empty(heights.shape[0])
+    cdef double[::1] moved = result
+    for i in range(heights.shape[0]):
+        limit = max(LONGEST_RELATIVE_MOVE * (top - heights[i]), LONGEST_MOVE)
+        move[i] = max(min(length * step[i] + momentum * move[i], limit), -limit)
+        moved[i] = heights[i] + move[i] + pull * (draped[i] - heights[i])
+    return result

@@ -1,0 +1,74 @@
+"""Changes to a tent that keep its triangulation and its concavity, and so need no new hull."""
+
+import numpy as np
+
+from ..._core.arrays import Floats, weighted_sum
+from ..geometry._integrals import second_moments
+from .problem import Problem
+from .tent import Tent, pitch, shake, stretch
+
+_SHAPING_STEPS = 4
+_MOST_FLATTENING = 0.4  # of the tent's curvature, in one step
+_SHAPED = 2e-3  # the predicted gain below which shaping stops
+
+
+def normalised(problem: Problem, heights: Floats) -> Tent:
+    """Starts often have coplanar pole tops, so they are shaken."""
+    tent = pitch(problem, shake(heights - problem.log_density(heights).max(), 1e-9))
+    return _unit_mass(tent)
+
+
+def _unit_mass(tent: Tent) -> Tent:
+    heights = tent.heights - np.log(tent.integral)
+    return Tent(tent.problem, heights, tent.mesh, tent.masses / tent.integral)
+
+
+def shaped(tent: Tent) -> Tent:
+    """Tilt and scale a start towards the data. Their covariance stands in for the Hessian."""
+    problem, length = tent.problem, 1.0
+    features = np.column_stack([problem.standardised, tent.heights])
+    features -= weighted_sum(problem.weights, features)
+    covariance = np.einsum("i,ij,ik->jk", problem.weights, features, features)
+    scale = 1.0
+    for _ in range(_SHAPING_STEPS):
+        gradient = weighted_sum(tent.subgradient, features)
+        step = -length * np.linalg.lstsq(covariance, gradient, rcond=1e-6)[0]
+        step /= max(1, abs(step[-1]) / (_MOST_FLATTENING * scale))
+        if -gradient @ step < _SHAPED:
+            break
+        move = features @ step
+        trial = stretch(problem, tent.heights + move - (tent.heights + move).max(), tent.mesh)
+        if trial.integral > 0 and (trial := _unit_mass(trial)).objective < tent.objective:
+            tent, scale = trial, scale + step[-1]
+        else:
+            length /= 3
+    return tent
+
+
+def match_mean(tent: Tent) -> Tent:
+    """Add the affine function that gives the density integral one and the sample's mean.
+
+    It is the best such tilt, and leaves the triangulation and its concavity as they are.
+    """
+    problem, mesh = tent.problem, tent.mesh
+    features = np.ascontiguousarray(np.insert(problem.standardised, 0, 1, axis=1))
+    tent = stretch(problem, tent.draped[0] - np.log(tent.integral), mesh)
+    previous = 0.0
+    for _ in range(50):
+        gradient = weighted_sum(tent.subgradient, features)
+        error = float(np.abs(gradient).max())
+        if error < 1e-12:
+            break
+        if error > 0.05 * previous:
+            hessian = second_moments(mesh.simplices, mesh.determinants, tent.heights, features)
+        step, previous = features @ np.linalg.lstsq(hessian, gradient, rcond=None)[0], error
+        room = 1 + tent.heights.max() - tent.heights
+        step /= max(1, float((-step / room).max()))
+        for length in 0.5 ** np.arange(20):
+            trial = stretch(problem, tent.heights - length * step, mesh)
+            if trial.objective < tent.objective + 1e-13:
+                tent = trial
+                break
+        else:
+            break
+    return tent
