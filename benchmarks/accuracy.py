@@ -17,6 +17,19 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_logconcave import MisfitWarning, MultiLogConcaveDensity
 
 REAL = datasets.load_breast_cancer, datasets.load_wine, datasets.load_diabetes, datasets.load_iris
+LARGE = [
+    *(
+        (law, (n, 2))
+        for n in (2000, 20_000)
+        for law in ("normal", "exponential", "uniform", "laplace")
+    ),
+    ("gumbel", (200_000, 2)),
+    ("normal", (1_000_000, 2)),
+    ("normal", (10_000, 3)),
+    ("exponential", (3000, 3)),
+    ("normal", (3000, 4)),
+    ("uniform", (1000, 4)),
+]
 
 
 def problems(rng: np.random.Generator) -> Iterator[tuple[str, np.ndarray, np.ndarray | None]]:
@@ -57,17 +70,12 @@ def shortfalls(repetitions: int) -> None:
 
 
 def large(repetitions: int) -> None:
-    print_table("Large samples, against a run with tol=1e-5", "data", "shortfall")
+    print_table("Large samples, against a run with tol=3e-6", "data", "shortfall")
     rng = np.random.default_rng(1985)
-    for law, shape in (
-        ("normal", (150_000, 2)),
-        ("exponential", (20_000, 2)),
-        ("normal", (5000, 3)),
-        ("uniform", (1000, 4)),
-    ):
+    for law, shape in LARGE * repetitions:
         X = getattr(rng, law)(size=shape)
         default, best = (
-            MultiLogConcaveDensity(tol=tol).fit(X).log_likelihood_ for tol in (1e-4, 1e-5)
+            MultiLogConcaveDensity(tol=tol).fit(X).log_likelihood_ for tol in (1e-4, 3e-6)
         )
         print_row(f"{law}, {shape[0]:,} x {shape[1]}", f"{best - default:.1e}")
 

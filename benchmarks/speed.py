@@ -1,28 +1,48 @@
-"""Time, peak memory and shortfall of the product beside each installed peer, on one thread.
+"""Time, peak memory and shortfall of the product, alone and beside each installed peer.
 
-    python benchmarks/speed.py [--parts univariate multivariate large scoring] [--peer-limit 30]
+    python benchmarks/speed.py [--parts univariate multivariate exact scoring] [--peer-limit 200]
 
-A peer that is missing, or that would need more than --peer-limit seconds, is represented by its
-recorded time, scaled to this machine and labelled so. Memory is that of the whole process.
+Each fit runs in a process of its own, and memory is that of the whole process.
 """
 
 import argparse
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from common import print_row, print_table, reference
-from peers import RECORDED_UNIVARIATE, Measurement, measure_peer, measure_product, median_seconds
+from common import print_row, print_table
+from peers import Measurement, measure_peer, measure_product, median_seconds
 from sklearn.neighbors import KernelDensity
 from threadpoolctl import threadpool_limits
 
 import sklearn_logconcave as lc
 
-MULTIVARIATE_PEERS = "fmlogcondens", "LogConcDEAD"
-CASES = "gamma_d2_n500", "normal_d2_n1000", "normal_d2_n10000", "normal_d3_n1000", "normal_d4_n500"
+# Each peer, and the most rows that it is given: beyond them it takes many minutes.
+UNIVARIATE_PEERS = {"logcondens": 10**5, "cnmlcd": 10**6, "logconcens": 10**4}
+MULTIVARIATE_PEERS = {"fmlogcondens": 10**4, "LogConcDEAD": 500}
 
 
 def normal(n: int, d: int) -> np.ndarray:
     return np.random.default_rng(0).normal(size=(n, d))
+
+
+def gamma(shape: float, n: int, d: int) -> np.ndarray:
+    return np.random.default_rng(0).gamma(shape, size=(n, d))
+
+
+def exact_fits() -> Iterator[tuple[str, np.ndarray, dict]]:
+    """A name, rows, and the estimator's parameters or weights."""
+    yield "normal", normal(10**7, 1), {}
+    yield "gamma(3)", gamma(3, 1000, 2), {}
+    for n, d in ((10**4, 2), (10**5, 2), (10**6, 2), (5000, 3), (10**4, 4), (1000, 6)):
+        yield "normal", normal(n, d), {}
+    yield "gamma(2), `tol=1e-5`", gamma(2, 50_000, 2), {"tol": 1e-5}
+    X = np.random.default_rng(0).uniform(-10, 10, size=(3000, 2))
+    yield "uniform, Gaussian weights", X, {"weights": np.exp(-(X**2).sum(axis=1) / 2)}
+
+
+def size(X: np.ndarray) -> str:
+    return f"{len(X):,} x {X.shape[1]}"
 
 
 def cell(result: Measurement | str, ours: Measurement, best: float) -> str:
@@ -30,44 +50,45 @@ def cell(result: Measurement | str, ours: Measurement, best: float) -> str:
         return result
     text = f"{result.seconds:.3g} s"
     if result is not ours:
-        text += (
-            f" ({result.seconds / ours.seconds:.3g} x{'; ' if result.note else ''}{result.note})"
-        )
-    if result.log_likelihood is not None:
-        text += f", {max(best - result.log_likelihood, 0):.0e}".replace("0e+00", "0")
-    return text
+        text += f" ({result.seconds / ours.seconds:.3g} x)"
+    return text + f", {best - result.log_likelihood:.0e}".replace("0e+00", "0")
 
 
-def compare(name: str, X: np.ndarray, peers: tuple, limit: float) -> None:
-    results = [measure_product(X), *(measure_peer(peer, name, X, limit) for peer in peers)]
-    known = [
-        r.log_likelihood for r in results if not isinstance(r, str) and r.log_likelihood is not None
+def compare(name: str, X: np.ndarray, peers: dict[str, int], limit: float) -> None:
+    """Shortfalls count from the best of these fits and a long run of our own."""
+    ours = measure_product(X)
+    theirs = [
+        measure_peer(p, X, limit) if len(X) <= most else "not run" for p, most in peers.items()
     ]
-    best = max(*known, reference.MULTIVARIATE.get(name, {}).get("best_loglik", -np.inf))
-    print_row(name, *(cell(result, results[0], best) for result in results))
+    long_run = [measure_product(X, tol=3e-6)] if X.shape[1] > 1 else []
+    best = max(r.log_likelihood for r in (ours, *theirs, *long_run) if not isinstance(r, str))
+    print_row(f"{name}, {size(X)}", *(cell(result, ours, best) for result in (ours, *theirs)))
 
 
 def univariate(limit: float) -> None:
-    print_table(
-        "One feature: time (ratio to ours), shortfall", "data", "ours", *RECORDED_UNIVARIATE
-    )
+    print_table("One feature: time (ratio to ours), shortfall", "data", "ours", *UNIVARIATE_PEERS)
     for n in (100, 10_000, 1_000_000):
-        compare(f"normal_d1_n{n}", normal(n, 1), tuple(RECORDED_UNIVARIATE), limit)
+        compare("normal", normal(n, 1), UNIVARIATE_PEERS, limit)
 
 
 def multivariate(limit: float) -> None:
     print_table(
         "Several features: time (ratio to ours), shortfall", "data", "ours", *MULTIVARIATE_PEERS
     )
-    for name in CASES:
-        compare(name, reference.load_case(name)[0], MULTIVARIATE_PEERS, limit)
+    for n in (500, 1000):
+        compare("gamma(3)", gamma(3, n, 2), MULTIVARIATE_PEERS, limit)
+    for n, d in ((10_000, 2), (5000, 3)):
+        compare("normal", normal(n, d), MULTIVARIATE_PEERS, limit)
 
 
-def large(limit: float) -> None:
-    print_table("Large normal samples", "n", "d", "seconds", "peak MB")
-    for n, d in ((10**7, 1), (10**5, 2), (10**6, 2), (5000, 3), (10_000, 4)):
-        result = measure_product(normal(n, d))
-        print_row(f"{n:,}", d, f"{result.seconds:.3g}", f"{result.megabytes or np.nan:.0f}")
+def exact(limit: float) -> None:
+    print_table(
+        "The exact fit", "data", "size", "seconds", "with two threads", "peak MB", "vertices"
+    )
+    for name, X, options in exact_fits():
+        one, two = (measure_product(X, threads=threads, **options) for threads in (1, 2))
+        times = f"{one.seconds:.3g}", f"{two.seconds:.3g}"
+        print_row(name, size(X), *times, f"{one.megabytes or np.nan:.0f}", f"{one.vertices:,}")
 
 
 def scoring(limit: float) -> None:
@@ -89,12 +110,12 @@ def scoring(limit: float) -> None:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (univariate, multivariate, large, scoring)}
+    parts = {f.__name__: f for f in (univariate, multivariate, exact, scoring)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    parser.add_argument("--peer-limit", type=float, default=30)
+    parser.add_argument("--peer-limit", type=float, default=200)
     options = parser.parse_args()
     with threadpool_limits(1):
         for name in options.parts:
