@@ -120,7 +120,8 @@ def project(
     covariance = weighted_covariance(shares, X)
     deviations = np.sqrt(np.diag(covariance))
     for loads in np.linalg.eigh(covariance / np.outer(deviations, deviations))[1].T:
-        yield from _fitted(direction_name(loads, data.names), X @ (loads / deviations), weights)
+        along = weighted_sum(loads / deviations, X.T)
+        yield from _fitted(direction_name(loads, data.names), along, weights)
 
 
 def _fitted(name: str, x: Floats, weights: Floats | None) -> Iterator[Projection]:

@@ -60,8 +60,7 @@ def enough_poles(problem: Problem, tol: float) -> Subproblem | None:
 def _thinned(problem: Problem, count: int) -> Subproblem | None:
     """Keep the hull and about `count` others, the sparse ones first. It keeps the mean."""
     n = len(problem.weights)
-    radii = (problem.standardised**2).sum(axis=1)
-    preference = np.exp(np.minimum(_TEMPERING * radii, np.log(_MOST_PREFERENCE)))
+    preference = np.exp(np.minimum(_TEMPERING * problem.squared_radii, np.log(_MOST_PREFERENCE)))
     preference *= np.maximum(problem.weights * n, 1)
     chances = np.minimum(preference * (count / preference.sum()), 1)
     chances = np.minimum(chances * (count / chances.sum()), 1)

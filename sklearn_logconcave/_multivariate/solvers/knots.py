@@ -34,7 +34,7 @@ def find_knots(tent: Tent, tol: float) -> Knots:
     rim = tent.mesh.simplices[(tent.mesh.neighbours < 0).any(axis=1)]
     kept = np.unique(np.concatenate([sharpest, rim.ravel(), problem.hull.vertices]))
 
-    poles = problem.spanning_subset(kept, np.ones(len(kept)))
+    poles = problem.spanning_subset(kept, problem.weights[kept])
     heights, mesh = triangulate(poles, shake(tent.draped[0][kept], 1e-9))
     poles = poles.reweighted(carried_weights(problem, kept, mesh, heights))
     return Knots(Subproblem(poles, kept), stretch(poles, heights, mesh), needed < fewest)

@@ -29,6 +29,7 @@ class LocalMetric:
         self._average = FadingAverage(len(start.heights))
         self._metric = Metric(len(start.heights))
         self._solver = ConjugateGradients(self._average)
+        self._lowest = start.objective
         self._move = np.zeros(len(start.heights))
         self._caution, self._faded = schedule.tuning.first_caution, 0.0
 
@@ -49,7 +50,8 @@ class LocalMetric:
         gain = trial.log_likelihood - self.best.log_likelihood
         if gain > 0:
             self.best = trial
-        self.schedule.record(max(0.0, gain))
+        self.schedule.record(max(0.0, gain), self._lowest - trial.objective)
+        self._lowest = min(self._lowest, trial.objective)
         if trial.objective < current.objective + _SETBACK * self.schedule.typical_decrease:
             self._current, self._caution = trial, min(_CAUTION_GAINED * self._caution, 1.0)
         else:
@@ -90,7 +92,7 @@ class LocalMetric:
         """Go on with other weights on the same points; the metric is still nearly right."""
         tents = {id(tent): tent.under(problem) for tent in (self.best, self._current, self._trial)}
         self.best, self._current = tents[id(self.best)], tents[id(self._current)]
-        self._trial = tents[id(self._trial)]
+        self._trial, self._lowest = tents[id(self._trial)], self._current.objective
 
 
 def _chances(tent: Tent, sample: float) -> Floats | None:

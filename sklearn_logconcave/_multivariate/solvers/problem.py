@@ -92,7 +92,12 @@ class Problem:
     @cached_property
     def standardised(self) -> Floats:
         """The points, with weighted mean zero and covariance one."""
-        return np.linalg.solve(np.linalg.cholesky(self.covariance), (self.points - self.mean).T).T
+        frame = np.linalg.inv(np.linalg.cholesky(self.covariance)).T
+        return change_frame(self.points, self.mean, np.ascontiguousarray(frame))
+
+    @cached_property
+    def squared_radii(self) -> Floats:
+        return np.einsum("ij,ij->i", self.standardised, self.standardised)
 
     def cold_heights(self) -> Floats:
         """A start with a round top and exponential tails, which outliers do not sink far.
@@ -101,7 +106,7 @@ class Problem:
         there: rising is quick, but sinking means dragging down every light pole on the way.
         """
         reach = self.points.shape[1] + _ROUND_TOP
-        radii = np.sqrt(reach * (reach + (self.standardised**2).sum(axis=1)))
+        radii = np.sqrt(reach * (reach + self.squared_radii))
         typical = weighted_sum(self.weights, self.weights)
         return -radii - 0.3 * np.maximum(np.sqrt(typical / self.weights) - 3, 0)
 

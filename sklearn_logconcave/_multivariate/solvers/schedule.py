@@ -19,6 +19,7 @@ _CARE_PER_DIGIT = 0.4  # for each digit of tolerance beyond the default
 _SMOOTH_RATIO = 2.8  # predicted decrease over temperature, on ordinary data
 _ROUGHNESS_RATE = 0.2  # the weight of the latest step in the running roughness
 _ROUGH_MEMORY, _ROUGH_CG, _ROUGH_COOLING = 0.35, 0.7, 0.2  # care added by a unit of roughness
+_ROUGH_SAMPLE = 3  # a power: the few stiff kinks of a rough problem must not be missed
 
 _DECREASE_RATE = 0.3  # the weight of the latest step in the typical decrease
 _REHEATED_DECREASE = 50  # in tolerances
@@ -36,11 +37,14 @@ class Schedule:
     roughness : float
         Zero for ordinary data. It grows where steps predict far more than the temperature
         explains, as for points in convex position; those need more memory and patience.
+    travelling : bool
+        Whether the last step had to be shortened, and did as predicted.
     """
 
     def __init__(self, tuning: Tuning, tol: float, temperature: float) -> None:
         self.tuning, self.tol, self.temperature = tuning, tol, temperature
         self.roughness = 0.0
+        self.travelling = False
         self.typical_decrease = 0.0
         self._care = 1 + _CARE_PER_DIGIT * max(math.log10(DEFAULT_TOL / tol), 0)
         self._decrease = 0.0  # what the last step would have predicted at its full length
@@ -57,7 +61,7 @@ class Schedule:
 
     @property
     def sample(self) -> float:
-        return _SAMPLE * (self._care + self.roughness)
+        return _SAMPLE * self._care * (1 + self.roughness) ** _ROUGH_SAMPLE
 
     @property
     def n_steps(self) -> int:
@@ -76,11 +80,12 @@ class Schedule:
         self.typical_decrease = kept ** (1 - _DECREASE_RATE) * allowed**_DECREASE_RATE
         return allowed / decrease
 
-    def record(self, gain: float) -> None:
-        """Note what the step added to the best log-likelihood."""
+    def record(self, gain: float, descent: float) -> None:
+        """Note what the step added to the best log-likelihood, and took off the lowest objective."""
         self._gains.append(gain)
         allowed = self._predicted[-1]
-        if allowed < self._decrease and gain > _TRUSTED_EFFICIENCY * allowed:
+        self.travelling = allowed < self._decrease and descent > _TRUSTED_EFFICIENCY * allowed
+        if self.travelling:
             self.temperature *= self.tuning.travel_heat
         self._cool()
 

@@ -24,39 +24,58 @@ from .tunings import (
 
 # Runs that can freeze without any sign of it, and are therefore confirmed by reheating.
 _TROUBLE_ITERATIONS = 60
+_PLAINLY_ROUGH = 2.5
 _FEW_POLES = 30
-_SMOOTH_ENOUGH = 0.5  # the most roughness at which a brisk search is believed
 _CONFIRMING_GAIN = 0.3  # in tolerances, over a whole run after reheating
+
+# A brisk search.
+_EVEN_ENOUGH = 1.1  # the weights' mean square over their squared mean
+_SMOOTH_ENOUGH = 0.8  # the most roughness at which it is believed
+_LONGEST_BRISK = 60
 
 # Rounds of a survey and a search on its knots.
 _FEWEST_FOR_ROUNDS = 600  # poles
 _LOOSEST_FOR_ROUNDS = 5e-4
 _MOST_HULL_SHARE = 0.1
+_FAINT_POLE, _MOST_FAINT_SHARE = 1e-3, 0.05  # of the mean weight; of the poles
 _MOST_ROUNDS = 8
 _SINKING = 5  # in temperatures: poles that all touch the tent would all burst through it at once
 _KNOT_HEAT, _NEXT_HEAT = 2.2, 2.5  # times the last survey's last temperature
 _LEAST_NEXT_HEAT = 3  # in tolerances: a frozen round would only confirm the last
 _PRUNING_COST = 0.1  # in tolerances: what a tent on fewer vertices may lose
 # In tolerances. On a curved tent, what the knots gain is several times what is then left. A flat
-# one can stall, so there, and for a tight tolerance, a whole later round must gain little.
+# one can stall, so there, as for light poles or a tight tolerance, a whole later round must
+# gain little.
 _LAST_KNOT_GAIN, _LAST_ROUND_GAIN = 4, 0.7
 
 
 def local_metric_steps(start: Tent, goal: Goal) -> Iterator[Progress]:
     """Yield the best tent so far after each iteration, until it is within the tolerance."""
-    return _rounds(start, goal) if takes_rounds(start.problem, goal) else _annealing(start, goal)
+    if takes_rounds(start.problem, goal):
+        return _rounds(start, goal)
+    return _brisk(start, goal) if _takes_haste(start.problem, goal) else _careful(start, goal)
+
+
+def _is_doubtful(problem: Problem, goal: Goal) -> bool:
+    return goal.tol < DEFAULT_TOL or len(problem.weights) < _FEW_POLES or problem.has_light_poles
+
+
+def _takes_haste(problem: Problem, goal: Goal) -> bool:
+    n, d = problem.points.shape
+    even = n * (problem.weights**2).sum() < _EVEN_ENOUGH
+    return d > 2 and bool(even) and not _is_doubtful(problem, goal)
 
 
 def takes_rounds(problem: Problem, goal: Goal) -> bool:
-    """Few poles matter in two dimensions, unless most are on the hull or weigh little."""
+    """Few poles matter in two dimensions, unless many are on the hull or weigh next to nothing."""
     n, d = problem.points.shape
     return (
         d == 2
         and goal.may_drop_poles
         and n >= _FEWEST_FOR_ROUNDS
         and goal.tol <= _LOOSEST_FOR_ROUNDS
+        and not (goal.confirm and np.mean(n * problem.weights < _FAINT_POLE) > _MOST_FAINT_SHARE)
         and len(problem.hull.vertices) < _MOST_HULL_SHARE * n
-        and not (goal.confirm and problem.has_light_poles)
     )
 
 
@@ -64,26 +83,41 @@ def _first_temperature(tuning: Tuning, goal: Goal) -> float:
     return tuning.warm_temperature if goal.warm else tuning.cold_temperature
 
 
-def _annealing(start: Tent, goal: Goal) -> Iterator[Progress]:
+def _brisk(start: Tent, goal: Goal) -> Iterator[Progress]:
+    """Cool fast, and hand over to a careful search if the problem turns out rough."""
+    schedule = Schedule(BRISK_SOLID, goal.tol, _first_temperature(BRISK_SOLID, goal))
+    search = LocalMetric(start, schedule)
+    while schedule.n_steps < _LONGEST_BRISK:
+        search.step()
+        settled = schedule.settled()
+        yield Progress(search.best, settled and schedule.roughness < _SMOOTH_ENOUGH)
+        if settled or (schedule.roughness > _PLAINLY_ROUGH and not schedule.travelling):
+            break
+    best = search.best
+    del search  # its metric is the largest thing in memory
+    # Haste can leave a rough tent jammed, in a way that reheating does not undo.
+    rough = schedule.roughness > _PLAINLY_ROUGH
+    for tent, converged in _careful(start if rough else best, goal._replace(warm=False)):
+        yield Progress(_better(best, tent), converged)
+
+
+def _careful(start: Tent, goal: Goal) -> Iterator[Progress]:
     """One search on all the poles, run again from its end while that is in doubt."""
-    n, d = start.problem.points.shape
-    doubtful = goal.tol < DEFAULT_TOL or n < _FEW_POLES or start.problem.has_light_poles
-    careful = CAREFUL_SOLID if d > 2 else CAREFUL
-    tuning = BRISK_SOLID if d > 2 and not doubtful else careful
+    doubtful = _is_doubtful(start.problem, goal)
+    tuning = CAREFUL_SOLID if start.problem.points.shape[1] > 2 else CAREFUL
     schedule = Schedule(tuning, goal.tol, _first_temperature(tuning, goal))
     search, reheated = LocalMetric(start, schedule), False
     for iteration in count(1):
         search.step()
         settled = schedule.settled()
-        if settled and schedule.tuning is not careful and schedule.roughness > _SMOOTH_ENOUGH:
-            schedule.tuning, settled = careful, False
         if reheated:
             trusted = schedule.gain(schedule.n_steps) < _CONFIRMING_GAIN * goal.tol
         else:
-            trusted = not (goal.confirm and (doubtful or iteration >= _TROUBLE_ITERATIONS))
+            troubled = iteration >= _TROUBLE_ITERATIONS or schedule.roughness > _PLAINLY_ROUGH
+            trusted = not (goal.confirm and (doubtful or troubled))
         yield Progress(search.best, settled and trusted)
         if settled:
-            schedule.tuning, reheated = careful, True
+            reheated = True
             schedule.reheat()
             search.return_to_best()
 
@@ -109,7 +143,9 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
     Poles in the middle of a flat face only stiffen the metric, which slows the face's own moves.
     """
     best, temperature, warm = start, _first_temperature(SURVEY, goal), goal.warm
-    before, wary = -np.inf, False
+    before = -np.inf
+    wary = False
+    doubtful = goal.tol < DEFAULT_TOL or (goal.confirm and start.problem.has_light_poles)
     for _ in range(_MOST_ROUNDS):
         survey = _survey(best, THOROUGH_SURVEY if wary else SURVEY, goal.tol, temperature, warm)
         while not survey.schedule.settled():
@@ -120,7 +156,7 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
 
         knots = find_knots(survey.best, goal.tol)
         del survey  # its metric is the largest thing in memory
-        wary = wary or knots.flat or goal.tol < DEFAULT_TOL
+        wary = wary or doubtful or knots.flat
         tuning = THOROUGH_KNOTS if wary else KNOTS
         search = LocalMetric(knots.tent, Schedule(tuning, goal.tol, _KNOT_HEAT * temperature))
         search.step()
@@ -139,7 +175,7 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
         yield Progress(best, done)
         before, warm = best.log_likelihood, True
         temperature = max(_NEXT_HEAT * temperature, _LEAST_NEXT_HEAT * goal.tol)
-    yield from _annealing(best, goal._replace(warm=True))
+    yield from _careful(best, goal._replace(warm=True))
 
 
 def _better(tent: Tent, other: Tent) -> Tent:

@@ -36,7 +36,7 @@ def shaped(tent: Tent) -> Tent:
         step /= max(1, abs(step[-1]) / (_MOST_FLATTENING * scale))
         if -gradient @ step < _SHAPED:
             break
-        move = features @ step
+        move = weighted_sum(step, features.T)
         trial = stretch(problem, tent.heights + move - (tent.heights + move).max(), tent.mesh)
         if trial.integral > 0 and (trial := _unit_mass(trial)).objective < tent.objective:
             tent, scale = trial, scale + step[-1]
@@ -61,7 +61,8 @@ def match_mean(tent: Tent) -> Tent:
             break
         if error > 0.05 * previous:
             hessian = second_moments(mesh.simplices, mesh.determinants, tent.heights, features)
-        step, previous = features @ np.linalg.lstsq(hessian, gradient, rcond=None)[0], error
+        step = weighted_sum(np.linalg.lstsq(hessian, gradient, rcond=None)[0], features.T)
+        previous = error
         room = 1 + tent.heights.max() - tent.heights
         step /= max(1, float((-step / room).max()))
         for length in 0.5 ** np.arange(20):

@@ -41,7 +41,7 @@ class Tuning(NamedTuple):
 # For any problem, however rough or unevenly weighted.
 CAREFUL = Tuning()
 # From three dimensions on, each pole has more kinks.
-CAREFUL_SOLID = CAREFUL._replace(cold_temperature=4e-4, cg_steps=9)
+CAREFUL_SOLID = CAREFUL._replace(cold_temperature=8e-4, cg_steps=12)
 
 # A solid problem of even weights seldom creeps, so it can be cooled fast.
 BRISK_SOLID = Tuning(
