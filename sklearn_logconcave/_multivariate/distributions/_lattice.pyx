@@ -21,6 +21,8 @@ cdef enum:
 
 MAX_FEATURES, SPARE_CELLS = MAX_AXES, SPAN
 cdef double HEIGHT_WEIGHT = 1.3
+cdef double SLIVER = 0.025  # a volume; only four dimensions have enough of them to matter
+cdef double MOST_LENIENCY = 2
 cdef double NEGLIGIBLE = 1e-11  # of the whole mass, which is one
 
 cdef struct Lattice:
@@ -118,6 +120,13 @@ cdef inline double longest_edge(Py_ssize_t d, const Piece* piece, Py_ssize_t* en
     return worst
 
 
+cdef inline double leniency(Py_ssize_t d, double volume) noexcept nogil:
+    """A piece's error is its volume times its length to the fourth, so slivers may be longer."""
+    if d < MAX_AXES:
+        return 1
+    return min(max(sqrt(sqrt(SLIVER / volume)), 1.0), MOST_LENIENCY)
+
+
 cdef inline void add_simplex(
     Py_ssize_t d, const Lattice* lattice, Piece* stack, double longest, Py_ssize_t* budget
 ) noexcept nogil:
@@ -129,7 +138,7 @@ cdef inline void add_simplex(
     while depth and budget[0] > 0:
         piece = stack + depth - 1
         budget[0] -= 1
-        if longest_edge(d, piece, ends) <= longest * longest:
+        if longest_edge(d, piece, ends) <= longest * longest * leniency(d, piece.volume):
             add_piece(d, lattice, piece)
             depth -= 1
             continue

@@ -12,7 +12,7 @@ from ._lattice import MAX_FEATURES, SPARE_CELLS, fill_lattice, lattice_sums
 from .mle import TentDistribution
 
 # In kernel deviations, by the number of features: the lattice's step, and a piece's longest edge.
-_RESOLUTIONS = {2: (0.18, 0.6), 3: (0.45, 2.0), 4: (0.6, 2.9)}
+_RESOLUTIONS = {2: (0.18, 0.6), 3: (0.45, 2.0), 4: (0.68, 2.9)}
 _RADIUS = 6.5  # beyond which the kernel is cut off
 _LEAST_SUM = {2: 1e-5, 3: 1e-6, 4: 1e-7}  # that the mass beyond cannot disturb
 # Further outside the hull, only its rim counts, for which the pieces are too coarse.

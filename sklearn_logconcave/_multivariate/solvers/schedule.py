@@ -81,7 +81,7 @@ class Schedule:
         return allowed / decrease
 
     def record(self, gain: float, descent: float) -> None:
-        """Note what the step added to the best log-likelihood, and took off the lowest objective."""
+        """Note how much the step improved on the best log-likelihood, and the lowest objective."""
         self._gains.append(gain)
         allowed = self._predicted[-1]
         self.travelling = allowed < self._decrease and descent > _TRUSTED_EFFICIENCY * allowed
