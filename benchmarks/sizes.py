@@ -1,26 +1,27 @@
-"""How the tent grows with the features: the measurements behind the size limits.
+"""The first tent of a normal sample at the size limits: the measurements behind them.
 
-python benchmarks/sizes.py
+    python benchmarks/sizes.py [features ...]
+
+It takes several minutes, and several gigabytes.
 """
 
+import sys
 import time
 
 import numpy as np
 from common import print_row, print_table
 
+from sklearn_logconcave._multivariate.geometry.size import MAX_ROWS
 from sklearn_logconcave._multivariate.solvers.problem import prepare
-from sklearn_logconcave._multivariate.solvers.tent import pitch
+from sklearn_logconcave._multivariate.solvers.tent import insertion_mesh
 
-SIZES = {2: 100_000, 3: 30_000, 4: 10_000, 5: 1000, 6: 300, 7: 100, 8: 100, 10: 30, 12: 30, 20: 26}
+FEATURES = 3, 4, 5, 6, 7, 8, 10, 12
 
 if __name__ == "__main__":
-    print_table("The first tent of a normal sample", "d", "n", "simplices", "for n / 2", "seconds")
-    for d, n in SIZES.items():
-        X, counts = np.random.default_rng(0).normal(size=(n, d)), []
-        for rows in (X[: max(n // 2, d + 1)], X):
-            problem = prepare(rows, np.ones(len(rows)), [""] * d)
-            start = time.perf_counter()
-            counts.append(len(pitch(problem, problem.cold_heights()).masses))
-        print_row(
-            d, f"{n:,}", f"{counts[1]:,}", f"{counts[0]:,}", f"{time.perf_counter() - start:.2f}"
-        )
+    print_table("The first tent of a normal sample", "features", "rows", "simplices", "seconds")
+    for d in map(int, sys.argv[1:] or FEATURES):
+        X = np.random.default_rng(0).normal(size=(MAX_ROWS[d], d))
+        problem = prepare(X, np.ones(len(X)), [""] * d)
+        start = time.perf_counter()
+        count = len(insertion_mesh(problem, problem.cold_heights()).simplices)
+        print_row(d, f"{len(X):,}", f"{count:,}", f"{time.perf_counter() - start:.0f}")

@@ -33,7 +33,7 @@ class MultiLogConcaveDensity(SmoothableEstimator):
     """Log-concave density estimate of a few features; a drop-in for `KernelDensity`.
 
     The cost grows about in proportion to the rows, but steeply with the features: a thousand rows
-    take a tenth of a second in two dimensions, and minutes in six. Larger problems than anyone
+    take a twentieth of a second in two dimensions, and a minute in six. Larger problems than anyone
     would wait for are refused; use PCA or `LogConcaveCopulaDensity` for them.
 
     The fit maximises the weighted mean log-likelihood over all log-concave densities. The result's
@@ -56,8 +56,7 @@ class MultiLogConcaveDensity(SmoothableEstimator):
         slower, and holds an n by n matrix.
     triangulation : "auto" or "qhull", default="auto"
         "qhull" is the published method: every tent is built by Qhull, on all the rows. "auto" uses
-        this package's faster hull, and lets large or very unevenly weighted samples start from, or
-        rest on, fewer poles.
+        this package's faster hull, and lets a fit start from, or rest on, the poles that matter.
     tol : float, default=1e-4
         The aimed-for shortfall in mean log-likelihood.
     max_iter : int, optional

@@ -1,8 +1,8 @@
 """How large an exact fit may be. docs/limits.md has the measurements behind the table."""
 
-# Distinct rows at which normal data need millions of simplices, and a fit about half an hour.
+# Distinct rows at which normal data need millions of simplices, and a fit some gigabytes.
 MAX_ROWS = {
-    1: 5_000_000, 2: 5_000_000, 3: 1_000_000, 4: 150_000, 5: 20_000, 6: 3_000, 7: 800,
+    1: 5_000_000, 2: 10_000_000, 3: 2_000_000, 4: 300_000, 5: 40_000, 6: 5_000, 7: 1_000,
     8: 300, 9: 160, 10: 100, 11: 70, 12: 55, 13: 47, 14: 42,
     15: 38, 16: 36, 17: 35, 18: 34, 19: 33, 20: 33,
 }  # fmt: skip

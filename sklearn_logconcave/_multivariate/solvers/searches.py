@@ -40,7 +40,7 @@ _MOST_HULL_SHARE = 0.1
 _FAINT_POLE, _MOST_FAINT_SHARE = 1e-3, 0.05  # of the mean weight; of the poles
 _MOST_ROUNDS = 8
 _SINKING = 5  # in temperatures: poles that all touch the tent would all burst through it at once
-_KNOT_HEAT, _NEXT_HEAT = 2.2, 2.5  # times the last survey's last temperature
+_KNOT_HEAT, _NEXT_HEAT = 1.2, 2.5  # times the last survey's last temperature
 _LEAST_NEXT_HEAT = 3  # in tolerances: a frozen round would only confirm the last
 _PRUNING_COST = 0.1  # in tolerances: what a tent on fewer vertices may lose
 # In tolerances. On a curved tent, what the knots gain is several times what is then left. A flat

@@ -21,6 +21,8 @@ SOLVERS = {"local_metric": local_metric_steps, "shor": shor_steps}
 _COARSE_TOL = 3
 _POLES_TOL = 0.6  # the rest is for the poles that were left out
 _CLIFF_COST = 0.3
+
+# A survey that only gives a start.
 _LONGEST_SURVEY = 60
 _SURVEY_TOL = 0.1  # over the number of poles, whose fewness costs about 1.5 over it anyway
 

@@ -36,8 +36,8 @@ def shaped(tent: Tent) -> Tent:
         step /= max(1, abs(step[-1]) / (_MOST_FLATTENING * scale))
         if -gradient @ step < _SHAPED:
             break
-        move = weighted_sum(step, features.T)
-        trial = stretch(problem, tent.heights + move - (tent.heights + move).max(), tent.mesh)
+        heights = tent.heights + weighted_sum(step, features.T)
+        trial = stretch(problem, heights - problem.log_density(heights).max(), tent.mesh)
         if trial.integral > 0 and (trial := _unit_mass(trial)).objective < tent.objective:
             tent, scale = trial, scale + step[-1]
         else:

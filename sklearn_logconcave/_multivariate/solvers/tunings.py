@@ -22,7 +22,7 @@ class Tuning(NamedTuple):
     memory: float = 0.6  # what is left of the average metric after a step
     forgotten_after: float = 2  # e-foldings of the average
     soft_depth: float = 5  # below which kinks soften
-    cg_steps: float = 12
+    cg_steps: int = 12
 
     trust: float = 85  # the most that a step may predict, in temperatures
     stride: float = 1  # the step's length, in Newton steps
@@ -41,7 +41,7 @@ class Tuning(NamedTuple):
 # For any problem, however rough or unevenly weighted.
 CAREFUL = Tuning()
 # From three dimensions on, each pole has more kinks.
-CAREFUL_SOLID = CAREFUL._replace(cold_temperature=8e-4, cg_steps=12)
+CAREFUL_SOLID = CAREFUL._replace(cold_temperature=8e-4)
 
 # A solid problem of even weights seldom creeps, so it can be cooled fast.
 BRISK_SOLID = Tuning(
@@ -78,15 +78,15 @@ SURVEY = Tuning(
     memory=0.58,
     forgotten_after=0.82,
     soft_depth=10,
-    cg_steps=7,
-    stride=1.25,
+    cg_steps=6,
+    stride=1.4,
     first_caution=0.5,
     momentum=0.15,
     pull=0.4,
     last_decrease=20,
     last_gain=1.4,
     watch=3,
-    fewest_steps=9,
+    fewest_steps=10,
 )
 KNOTS = Tuning(
     hottest=3e-3,
@@ -102,10 +102,11 @@ KNOTS = Tuning(
     first_caution=0.8,
     momentum=0.1,
     pull=0.35,
-    last_decrease=0.7,
+    last_decrease=0.85,
     last_gain=0.35,
     watch=3,
+    fewest_steps=8,
 )
 # Conjugate gradients are slow to move a wide flat face as a whole.
 THOROUGH_SURVEY = SURVEY._replace(cg_steps=16, last_gain=0.7)
-THOROUGH_KNOTS = KNOTS._replace(cg_steps=30, last_gain=0.2)
+THOROUGH_KNOTS = KNOTS._replace(cg_steps=30, last_decrease=0.5, last_gain=0.15, fewest_steps=12)
