@@ -20,7 +20,7 @@ from libc.stdint cimport UINT32_MAX, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from ..._core._buffer cimport Buffer, reserve
+from ..._core._buffer cimport Buffer, prefetch, reserve
 from ..._core._team cimport Task, Team, current_team
 from ._dimension cimport MAX_NODES, by_dimension, dot
 from ._facets cimport (
@@ -38,9 +38,10 @@ cdef enum:
     CODED_SPECIALS = 2
     SCRAP = 0  # the facet whose side an empty link holds
     WORK_BETWEEN_SIGNALS = 1_000_000  # facets created
-    LOOK_AHEAD = 3  # facets of the cavity
+    LOOK_AHEAD = 3  # facets whose memory is asked for early
+    CACHED_CELLS = 8192  # the largest hash table that needs no looking ahead
     LEAST_CELLS = 256
-    CELLS_PER_LINK = 4
+    CELLS_PER_LINK = 2
 
 cdef enum Neighbour:
     NOWHERE = -1
@@ -180,7 +181,7 @@ cdef inline Py_ssize_t prepare_links(Hull* h, Py_ssize_t count) noexcept nogil:
     while size < CELLS_PER_LINK * count:
         size *= 2
     if size * <Py_ssize_t>sizeof(Link) > h.links.size:
-        if not reserve(&h.filled_links, 2 * size // CELLS_PER_LINK * sizeof(Link*)):
+        if not reserve(&h.filled_links, size * sizeof(Link*)):
             return 0
         if not reserve(&h.links, size * sizeof(Link)):
             return 0
@@ -249,27 +250,40 @@ cdef inline Status create_facets(
     return INCONSISTENT if last == SCRAP else OK
 
 
+cdef inline void ridge_keys(Hull* h, Py_ssize_t d, Facet facet, uint64_t* keys) noexcept nogil:
+    """A hash of each ridge that has the facet's last vertex."""
+    cdef uint64_t whole = 1
+    cdef Py_ssize_t j
+    for j in range(d):
+        keys[j] = h.codes[vertices_of(h.facets.data, d, facet)[j]]
+        whole += keys[j]
+    for j in range(d):
+        keys[j] = whole - keys[j]
+
+
 cdef inline Status link_facets(Hull* h, Py_ssize_t d, const Facet* created) noexcept nogil:
     """Make neighbours of the new facets that share a ridge, found by a hash of its vertices."""
     cdef Py_ssize_t size = prepare_links(h, h.n_horizon * d), n_filled = 0, i, j
     cdef char* facets = h.facets.data
-    cdef const uint64_t* all_codes = h.codes
     cdef Link* links = <Link*>h.links.data
     cdef Link** filled = <Link**>h.filled_links.data
     cdef Link* link
-    cdef uint64_t[MAX_NODES] codes
-    cdef uint64_t whole, key, cell
+    cdef uint64_t[MAX_NODES] keys
+    cdef uint64_t key, cell
     cdef Side side, other
     cdef Facet facet
     if size == 0:
         return TOO_LARGE
     for i in range(h.n_horizon):
-        facet, whole = created[i], 0
+        if d > 4 and size > CACHED_CELLS and i + LOOK_AHEAD < h.n_horizon:
+            prefetch(vertices_of(facets, d, created[min(i + 2 * LOOK_AHEAD, h.n_horizon - 1)]))
+            ridge_keys(h, d, created[i + LOOK_AHEAD], keys)
+            for j in range(d):
+                prefetch(links + (keys[j] >> 1 & (size - 1)))
+        facet = created[i]
+        ridge_keys(h, d, facet, keys)
         for j in range(d):
-            codes[j] = all_codes[vertices_of(facets, d, facet)[j]]
-            whole += codes[j]
-        for j in range(d):
-            key = whole - codes[j] + 1
+            key = keys[j]
             cell = key >> 1
             link = links + (cell & (size - 1))
             while link.key * (link.key ^ key):

@@ -10,7 +10,7 @@ from .size import max_facets, too_large
 _ROUND_GROWTH = 4
 _LIGHTNESS_STEP = 1e4  # the ratio of weights at which a point goes later
 _FEWEST_HALVED = 2500  # simplices; the number of threads has no say, so it cannot change a fit
-_MOST_SEAMS = 0.06  # for each simplex; with more, the halves repeat too much of each other's work
+_MOST_SEAMS = 0.2  # for each simplex; with more, the halves repeat too much of each other's work
 _MOST_IMBALANCE = 0.04  # of the simplices, before the halves are cut anew
 _SLOPE_SAMPLE = 200  # simplices
 
