@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 
 import numpy as np
@@ -40,8 +40,10 @@ def shared_kernels() -> Iterator[None]:
     with ThreadPoolExecutor(max(helpers, 1)) as pool:
         token = active_team.set(team)
         try:
-            for helper in range(helpers):
-                pool.submit(team.serve, helper)
+            # If the system has no thread to give, the caller does all the parts.
+            with suppress(RuntimeError):
+                for helper in range(helpers):
+                    pool.submit(team.serve, helper)
             yield
         finally:
             team.dismiss()

@@ -83,6 +83,18 @@ def test_two_halves_make_the_tent_that_qhull_builds(rng, monkeypatch, d, lattice
     assert [ray is not None for ray in rays] == [False, True, True, True]
 
 
+def test_halves_that_do_not_fit_are_built_whole_and_then_given_up(rng, monkeypatch):
+    monkeypatch.setattr(roof, "_FEWEST_HALVED", 0)
+    stitches = []
+    monkeypatch.setattr(roof, "_stitch", lambda *_: stitches.append(None))
+    problem = problem_of(rng.normal(size=(80, 2)))
+    heights = problem.cold_heights()
+    for _ in range(6):
+        whole = tents.insertion_mesh(problem, heights)
+        assert adjacency(whole) == adjacency(tents.qhull_mesh(problem, heights))
+    assert len(stitches) == roof._TRIES
+
+
 def adjacency(mesh):
     """Each simplex with one of its vertices, and the simplex opposite that."""
     cells = [*map(frozenset, mesh.simplices), None]

@@ -165,7 +165,7 @@ cdef inline void corner_masses(
 cdef inline void add_moments(
     Py_ssize_t k, Job* job, Lanes* nodes, Py_ssize_t first, Py_ssize_t used, double* sums
 ) noexcept nogil:
-    """For each corner, add the integral of its coordinate times the features to its point's sums."""
+    """Add the integral of each corner's coordinate times the features to its point's sums."""
     cdef double[LANES * MAX_NODES] pairs
     cdef Py_ssize_t p = job.n_features, i, j, lane, feature
     cdef const int* corners

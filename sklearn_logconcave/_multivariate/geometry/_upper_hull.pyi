@@ -1,13 +1,6 @@
-from enum import IntEnum
-
 import numpy as np
 
 from ..._core.arrays import Floats, Indices
-
-class Status(IntEnum):
-    OK = 0
-    INCONSISTENT = 1
-    TOO_LARGE = 2
 
 class HullBuilder:
     def __init__(
@@ -15,6 +8,6 @@ class HullBuilder:
     ) -> None: ...
     def build(
         self, heights: Floats, max_facets: int, ray: Floats | None = None
-    ) -> tuple[Status, tuple[Indices, Indices] | None]: ...
+    ) -> tuple[bool, tuple[Indices, Indices] | None]: ...
     def seams(self) -> tuple[np.ndarray, np.ndarray]: ...
     def first_half(self) -> int: ...

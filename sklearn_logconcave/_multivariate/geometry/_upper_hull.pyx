@@ -1,325 +1,39 @@
-"""Upper convex hull of lifted points, by incremental insertion.
-
-The hull is closed by vertical *walls*: facets whose first vertex is the point at minus infinity.
-The other facets form the *roof*. A facet's plane is stored as d slopes, an offset, and 1 for the
-roof or 0 for a wall, such that the *excess* of a point, positive if it sees the facet, is
-``plane . (x, 1, height)``. A new plane is a positive combination of the two that meet at its
-horizon ridge, so rounding errors add up instead of multiplying. Predicates are not exact: the
-caller checks the result and turns to Qhull if it is no triangulation.
+"""Upper convex hull of lifted points, by incremental insertion: whole, or in two halves.
 
 A *ray* is a point at infinity, ``(direction, 0, slope)``. It removes the facets that rise less
 than `slope` along `direction`, and its opposite removes the others: two halves for two threads.
-
-Whether a neighbour is visible, or a ridge already seen, is a coin toss to the processor. So the
-inner loops always write, and then advance a counter by the outcome.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport fabs, sqrt
+from libc.math cimport sqrt
 from libc.stdint cimport UINT32_MAX, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from ..._core._buffer cimport Buffer, prefetch, reserve
+from ..._core._buffer cimport reserve
 from ..._core._team cimport Task, Team, current_team
 from ._dimension cimport MAX_NODES, by_dimension, dot
 from ._facets cimport (
-    Facet, Side, facet_of, facing, mark_of, neighbour_of, plane_at, plane_of, prefetch_neighbours,
-    record_size, side_at, slot_of, vertices_of,
+    Facet, facing, mark_of, neighbour_of, plane_of, record_size, side_at, vertices_of,
 )
-from ._lanes cimport LANES, Lanes, avx2_chosen, avx2_void
+from ._insertion cimport (
+    DEAD, INFINITE, OK, RAY, SCRAP, TOO_LARGE, Hull, free_enough, insert, widen_cavity,
+)
+from ._lanes cimport avx2_chosen, avx2_void
 
 import numpy as np
 
 cdef enum:
-    INFINITE = -1
-    RAY = -2
-    DEAD = -3
     CODED_SPECIALS = 2
-    SCRAP = 0  # the facet whose side an empty link holds
     WORK_BETWEEN_SIGNALS = 1_000_000  # facets created
-    LOOK_AHEAD = 3  # facets whose memory is asked for early
-    CACHED_CELLS = 8192  # the largest hash table that needs no looking ahead
-    LEAST_CELLS = 256
-    CELLS_PER_LINK = 2
 
 cdef enum Neighbour:
     NOWHERE = -1
     OTHER_HALF = -2
 
-cpdef enum Status:
-    OK
-    INCONSISTENT
-    TOO_LARGE
-
-cdef struct Visible:
-    double excess
-    Facet facet
-
-cdef struct Ridge:  # of the horizon
-    double inner_excess, outer_excess
-    Side inner_side
-
-cdef struct Link:  # zeros when empty
-    uint64_t key
-    Side side
-
 cdef struct Seam:  # a ridge whose other facet has the ray
     uint64_t key
     Py_ssize_t place  # among the neighbours
-
-cdef struct Hull:
-    Py_ssize_t d, n_points, limit
-    double wall_tolerance
-    const double* points
-    const double* heights
-    const int* order
-    const uint64_t* codes  # a random number for each vertex
-    double[MAX_NODES] ray
-    bint has_ray
-
-    Buffer facets, free_facets, cavity, horizon, links, filled_links, seams
-    Py_ssize_t size, n_free, inserted, work
-    Py_ssize_t n_cavity, n_horizon, room  # in the cavity and the horizon alike
-    Facet last  # of the roof, near the last insertion
-    Status status
-
-    Py_ssize_t n_roof, n_seams, first_number
-    int* simplices
-    int* neighbours
-    char[64] apart  # from the next hull's cache lines
-
-
-cdef inline bint is_wall(char* facets, Py_ssize_t d, Facet facet) noexcept nogil:
-    return vertices_of(facets, d, facet)[0] == INFINITE
-
-
-cdef inline bint find_visible(Hull* h, Py_ssize_t d, const double* x) noexcept nogil:
-    """Move `last` to a facet that x sees, if any. The lowest plane over x is the tent: descend."""
-    cdef char* facets = h.facets.data
-    cdef Facet facet = SCRAP, best = h.last, other
-    cdef double highest = plane_at(plane_of(facets, best), d, x), value
-    cdef Py_ssize_t j
-    while highest <= 0 and best != facet:
-        facet = best
-        for j in range(d + 1):
-            other = neighbour_of(facets, d, facet, j)
-            value = plane_at(plane_of(facets, other), d, x)
-            if is_wall(facets, d, other) and value <= h.wall_tolerance:
-                continue
-            best = other if value > highest else best
-            highest = max(highest, value)
-    h.last = best
-    return highest > 0
-
-
-cdef bint widen_cavity(Hull* h, Py_ssize_t needed) noexcept nogil:
-    h.room = 2 * needed
-    if reserve(&h.cavity, h.room * sizeof(Visible)) and reserve(&h.horizon, h.room * sizeof(Ridge)):
-        return True
-    h.room = 0
-    return False
-
-
-cdef inline bint dig_cavity(Hull* h, Py_ssize_t d, int point, const double* x) noexcept nogil:
-    """List the facets that the point sees, from `last` on, and their horizon."""
-    cdef Py_ssize_t k = d + 1, n_cavity = 1, n_horizon = 0, c = 0, j
-    cdef char* facets = h.facets.data
-    cdef Visible* cavity = <Visible*>h.cavity.data
-    cdef Ridge* horizon = <Ridge*>h.horizon.data
-    cdef Visible inner
-    cdef Facet outer
-    cdef double value, tolerance = h.wall_tolerance
-    cdef Py_ssize_t visible
-    cavity[0] = Visible(plane_at(plane_of(facets, h.last), d, x), h.last)
-    mark_of(facets, d, h.last)[0] = point
-    while c < n_cavity:
-        if n_cavity + n_horizon + k > h.room:
-            if not widen_cavity(h, n_cavity + n_horizon + k):
-                return False
-            cavity, horizon = <Visible*>h.cavity.data, <Ridge*>h.horizon.data
-        if d > 3:
-            prefetch_neighbours(facets, d, cavity[min(c + LOOK_AHEAD, n_cavity - 1)].facet)
-        inner = cavity[c]
-        c += 1
-        for j in range(k):
-            outer = neighbour_of(facets, d, inner.facet, j)
-            value = plane_at(plane_of(facets, outer), d, x)
-            visible = value > 0
-            if fabs(value) <= tolerance and is_wall(facets, d, outer):
-                # A point in the plane of a wall sees it if it sees the roof above it.
-                value = 0
-                visible = plane_at(plane_of(facets, neighbour_of(facets, d, outer, 0)), d, x) > 0
-            cavity[n_cavity].excess, cavity[n_cavity].facet = value, outer
-            n_cavity += visible & (mark_of(facets, d, outer)[0] != point)
-            mark_of(facets, d, outer)[0] = point
-            horizon[n_horizon].inner_excess, horizon[n_horizon].outer_excess = inner.excess, value
-            horizon[n_horizon].inner_side = side_at(inner.facet, j)
-            n_horizon += 1 - visible
-    h.n_cavity, h.n_horizon = n_cavity, n_horizon
-    return True
-
-
-cdef inline bint free_enough(
-    Hull* h, Py_ssize_t d, Py_ssize_t needed, Py_ssize_t returned
-) noexcept nogil:
-    """Put `needed` facets on the free stack, with room for `returned` more."""
-    if not reserve(&h.free_facets, (h.n_free + needed + returned) * sizeof(Facet)):
-        return False
-    if h.size + needed > h.limit or not reserve(&h.facets, (h.size + needed) * record_size(d)):
-        return False
-    while h.n_free < needed:
-        (<Facet*>h.free_facets.data)[h.n_free] = h.size * record_size(d)
-        h.n_free += 1
-        h.size += 1
-    return True
-
-
-cdef inline Py_ssize_t prepare_links(Hull* h, Py_ssize_t count) noexcept nogil:
-    """The size of a hash table for `count` sides, a power of two; 0 without memory."""
-    cdef Py_ssize_t size = LEAST_CELLS
-    while size < CELLS_PER_LINK * count:
-        size *= 2
-    if size * <Py_ssize_t>sizeof(Link) > h.links.size:
-        if not reserve(&h.filled_links, size * sizeof(Link*)):
-            return 0
-        if not reserve(&h.links, size * sizeof(Link)):
-            return 0
-        memset(h.links.data, 0, h.links.size)
-    return size
-
-
-cdef inline bint blend_planes(
-    Py_ssize_t d, double* plane, const double* inner, const double* outer, const Ridge* ridge,
-    bint wall,
-) noexcept nogil:
-    """The plane through the point and the ridge between a visible and an invisible facet."""
-    cdef double of_outer = ridge.inner_excess, of_inner = -ridge.outer_excess
-    cdef double scale = of_outer * outer[d + 1] + of_inner * inner[d + 1]
-    cdef Py_ssize_t whole = (d + 2) // LANES, i
-    if wall or not scale > 0:
-        if of_outer == 0 and of_inner == 0:
-            of_inner, scale = 1, inner[d + 1]
-        if wall:
-            for i in range(d):
-                plane[i] = of_outer * outer[i] + of_inner * inner[i]
-            scale = sqrt(dot(plane, plane, d))
-        if not scale > 0:
-            return False
-    scale = 1 / scale
-    of_outer, of_inner = of_outer * scale, of_inner * scale
-    for i in range(whole):
-        (<Lanes*>plane)[i] = (
-            of_outer * (<const Lanes*>outer)[i] + of_inner * (<const Lanes*>inner)[i]
-        )
-    for i in range(whole * LANES, d + 2):
-        plane[i] = of_outer * outer[i] + of_inner * inner[i]
-    return True
-
-
-cdef inline Status create_facets(
-    Hull* h, Py_ssize_t d, int point, const Facet* created
-) noexcept nogil:
-    """Join the point, in the last slot, to each ridge of the horizon."""
-    cdef char* facets = h.facets.data
-    cdef const Ridge* ridge = <Ridge*>h.horizon.data
-    cdef int* vertices
-    cdef Facet facet, inner, last = SCRAP
-    cdef Side outer_side
-    cdef Py_ssize_t i, j
-    cdef bint wall
-    for i in range(h.n_horizon):
-        facet, inner = created[i], facet_of(d, ridge.inner_side)
-        vertices = vertices_of(facets, d, facet)
-        for j in range(d):
-            vertices[j] = vertices_of(facets, d, inner)[j]
-        vertices[slot_of(d, ridge.inner_side)] = vertices_of(facets, d, inner)[d]
-        vertices[d] = point
-        outer_side = facing(facets, d, facet)[d] = facing(facets, d, ridge.inner_side)[0]
-        facing(facets, d, outer_side)[0] = side_at(facet, d)
-        mark_of(facets, d, facet)[0] = point
-        wall = is_wall(facets, d, facet)
-        if not blend_planes(
-            d, plane_of(facets, facet), plane_of(facets, inner),
-            plane_of(facets, facet_of(d, outer_side)), ridge, wall,
-        ):
-            return INCONSISTENT
-        last = last if wall else facet
-        ridge += 1
-    h.last = last
-    return INCONSISTENT if last == SCRAP else OK
-
-
-cdef inline void ridge_keys(Hull* h, Py_ssize_t d, Facet facet, uint64_t* keys) noexcept nogil:
-    """A hash of each ridge that has the facet's last vertex."""
-    cdef uint64_t whole = 1
-    cdef Py_ssize_t j
-    for j in range(d):
-        keys[j] = h.codes[vertices_of(h.facets.data, d, facet)[j]]
-        whole += keys[j]
-    for j in range(d):
-        keys[j] = whole - keys[j]
-
-
-cdef inline Status link_facets(Hull* h, Py_ssize_t d, const Facet* created) noexcept nogil:
-    """Make neighbours of the new facets that share a ridge, found by a hash of its vertices."""
-    cdef Py_ssize_t size = prepare_links(h, h.n_horizon * d), n_filled = 0, i, j
-    cdef char* facets = h.facets.data
-    cdef Link* links = <Link*>h.links.data
-    cdef Link** filled = <Link**>h.filled_links.data
-    cdef Link* link
-    cdef uint64_t[MAX_NODES] keys
-    cdef uint64_t key, cell
-    cdef Side side, other
-    cdef Facet facet
-    if size == 0:
-        return TOO_LARGE
-    for i in range(h.n_horizon):
-        if d > 4 and size > CACHED_CELLS and i + LOOK_AHEAD < h.n_horizon:
-            prefetch(vertices_of(facets, d, created[min(i + 2 * LOOK_AHEAD, h.n_horizon - 1)]))
-            ridge_keys(h, d, created[i + LOOK_AHEAD], keys)
-            for j in range(d):
-                prefetch(links + (keys[j] >> 1 & (size - 1)))
-        facet = created[i]
-        ridge_keys(h, d, facet, keys)
-        for j in range(d):
-            key = keys[j]
-            cell = key >> 1
-            link = links + (cell & (size - 1))
-            while link.key * (link.key ^ key):
-                cell += 1
-                link = links + (cell & (size - 1))
-            side, other = side_at(facet, j), link.side
-            facing(facets, d, other)[0] = side
-            facing(facets, d, side)[0] = other
-            link.key, link.side = key, side
-            filled[n_filled] = link
-            n_filled += other == SCRAP
-    for i in range(n_filled):
-        filled[i].key, filled[i].side = 0, SCRAP
-    # Every ridge occurs an even number of times, so this many ridges means always twice.
-    return OK if 2 * n_filled == h.n_horizon * d else INCONSISTENT
-
-
-cdef inline Status insert(Py_ssize_t d, Hull* h, int point, const double* x) noexcept nogil:
-    cdef Py_ssize_t c
-    cdef Facet* stack
-    cdef Status status
-    if not find_visible(h, d, x):
-        return OK
-    if not (dig_cavity(h, d, point, x) and free_enough(h, d, h.n_horizon, h.n_cavity)):
-        return TOO_LARGE
-    h.n_free -= h.n_horizon
-    h.work += h.n_horizon
-    stack = <Facet*>h.free_facets.data + h.n_free
-    status = create_facets(h, d, point, stack)
-    if status == OK:
-        status = link_facets(h, d, stack)
-    for c in range(h.n_cavity):
-        stack[c] = (<Visible*>h.cavity.data)[c].facet
-        vertices_of(h.facets.data, d, stack[c])[0] = DEAD
-    h.n_free += h.n_cavity
-    return status
 
 
 cdef inline void insert_some(Py_ssize_t d, Hull* h) noexcept nogil:
@@ -469,7 +183,7 @@ cdef class HullBuilder:
             free(self.hulls[part].filled_links.data)
 
     def build(self, const double[::1] heights, Py_ssize_t max_facets, ray=None):
-        """Return a status, and the roof's simplices and neighbours, or None.
+        """Return whether it outgrew its room, and the simplices and neighbours or None.
 
         With a ray, the roof comes in two halves, for the caller to join along their `seams`.
         """
@@ -491,9 +205,9 @@ cdef class HullBuilder:
             PyErr_CheckSignals()
             for part in range(parts):
                 if self.hulls[part].status != OK:
-                    return self.hulls[part].status, None
+                    return self.hulls[part].status == TOO_LARGE, None
             finished = self.hulls[0].n_roof >= 0 and self.hulls[parts - 1].n_roof >= 0
-        return OK, self.roof(team, parts)
+        return False, self.roof(team, parts)
 
     def seams(self):
         """For each ridge at the edge of a half: a hash of its vertices, and its place."""

@@ -1,10 +1,12 @@
 """The triangulation under the upper hull of pole tops, by insertion: whole, or in two halves."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._core.arrays import Floats, Indices
 from ._mesh import Mesh
-from ._upper_hull import HullBuilder, Status
+from ._upper_hull import HullBuilder
 from .size import max_facets, too_large
 
 _ROUND_GROWTH = 4
@@ -12,6 +14,7 @@ _LIGHTNESS_STEP = 1e4  # the ratio of weights at which a point goes later
 _FEWEST_HALVED = 2500  # simplices; the number of threads has no say, so it cannot change a fit
 _MOST_SEAMS = 0.2  # for each simplex; with more, the halves repeat too much of each other's work
 _MOST_IMBALANCE = 0.04  # of the simplices, before the halves are cut anew
+_TRIES = 3  # how often halves may fail before they are given up
 _SLOPE_SAMPLE = 200  # simplices
 
 
@@ -21,17 +24,25 @@ class Roofer:
     def __init__(self, points: Floats, weights: Floats, tolerance: float) -> None:
         self._points = points
         self._builder = HullBuilder(points, *_insertion_order(points, weights), tolerance)
-        self._worth_halving = points.shape[1] > 1
+        self._tries = _TRIES if points.shape[1] > 1 else 0
         self._ray: Floats | None = None  # that halves the last roof
 
-    def mesh(self, heights: Floats) -> Mesh | None:
+    def mesh(self, heights: Floats, is_sound: Callable[[Mesh], bool]) -> Mesh | None:
         """None if rounding has misled the insertion."""
-        roof = self._in_halves(heights) or self._build(heights, None)
-        if roof is None:
-            return None
-        if self._ray is None and self._worth_halving and len(roof[0]) >= _FEWEST_HALVED:
-            self._ray = _halving_ray(self._points, heights, *roof)
-        return Mesh(self._points, *roof)
+        halved = self._ray is not None
+        mesh = self._checked(self._in_halves(heights), is_sound)
+        if mesh is None:
+            self._ray, self._tries = None, self._tries - halved
+            mesh = self._checked(self._build(heights, None), is_sound)
+        if mesh and self._ray is None and self._tries > 0 and len(mesh.simplices) >= _FEWEST_HALVED:
+            self._ray = _halving_ray(mesh, heights)
+        return mesh
+
+    def _checked(
+        self, roof: tuple[Indices, Indices] | None, is_sound: Callable[[Mesh], bool]
+    ) -> Mesh | None:
+        mesh = None if roof is None else Mesh(self._points, *roof)
+        return mesh if mesh and is_sound(mesh) else None
 
     def _in_halves(self, heights: Floats) -> tuple[Indices, Indices] | None:
         ray, self._ray = self._ray, None
@@ -42,15 +53,16 @@ class Roofer:
         if not _stitch(roof[1], keys, places):
             return None
         count = len(roof[0])
-        self._worth_halving = len(keys) < 2 * _MOST_SEAMS * count
-        if self._worth_halving and abs(self._builder.first_half() / count - 0.5) < _MOST_IMBALANCE:
+        if len(keys) > 2 * _MOST_SEAMS * count:
+            self._tries = 0
+        elif abs(self._builder.first_half() / count - 0.5) < _MOST_IMBALANCE:
             self._ray = ray
         return roof
 
     def _build(self, heights: Floats, ray: Floats | None) -> tuple[Indices, Indices] | None:
         n, d = self._points.shape
-        status, roof = self._builder.build(heights, max_facets(d), ray)
-        if status == Status.TOO_LARGE and ray is None:
+        outgrown, roof = self._builder.build(heights, max_facets(d), ray)
+        if outgrown and ray is None:
             raise too_large(n, d, "its triangulation outgrew the cap on memory")
         return roof
 
@@ -87,14 +99,11 @@ def _lengths(rows: Floats) -> Floats:
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
-def _halving_ray(
-    points: Floats, heights: Floats, simplices: Indices, neighbours: Indices
-) -> Floats:
+def _halving_ray(mesh: Mesh, heights: Floats) -> Floats:
     """A direction that no lattice favours, and about the roof's median slope along it."""
-    d = points.shape[1]
-    direction = np.pi ** -np.arange(d)
-    every = max(len(simplices) // _SLOPE_SAMPLE, 1)
-    sample = Mesh(points, simplices[::every].copy(), neighbours[::every].copy())
+    direction = np.pi ** -np.arange(mesh.points.shape[1])
+    every = max(len(mesh.simplices) // _SLOPE_SAMPLE, 1)
+    sample = Mesh(mesh.points, mesh.simplices[::every].copy(), mesh.neighbours[::every].copy())
     slopes = np.sort((sample.gradients @ direction * heights[sample.simplices]).sum(axis=1))
     # Not the median itself: a facet with exactly that slope could fall to both halves.
     slope = (slopes[len(slopes) * 9 // 20] + slopes[len(slopes) * 11 // 20]) / 2

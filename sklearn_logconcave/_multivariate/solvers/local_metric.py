@@ -35,15 +35,10 @@ class LocalMetric:
 
     def step(self) -> None:
         current, tuning = self._current, self.schedule.tuning
-        step, length = self._newton_step()
+        uphill, length = self._newton_step()
+        heights, draped = current.heights, current.draped[0]
         heights = moved_heights(
-            current.heights,
-            current.draped[0],
-            step,
-            self._move,
-            length,
-            tuning.momentum,
-            tuning.pull,
+            heights, draped, uphill, self._move, length, tuning.momentum, tuning.pull
         )
 
         self._trial = trial = pitch(current.problem, heights)
@@ -59,7 +54,7 @@ class LocalMetric:
             self._caution /= _CAUTION_LOST
 
     def _newton_step(self) -> tuple[Floats, float]:
-        """The step, and the multiple of it to take."""
+        """The metric's uphill direction, and the negative multiple of it to take."""
         schedule, gradient = self.schedule, self._current.subgradient
         self._faded += 1 - schedule.memory
         if self._faded > schedule.tuning.forgotten_after:

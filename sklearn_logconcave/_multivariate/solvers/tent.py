@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
@@ -111,7 +111,7 @@ def triangulate(problem: Problem, heights: Floats, concave: bool = False) -> tup
         shaken = shake(heights, jitter) if jitter else heights
         for method in methods:
             mesh = method(problem, shaken)
-            if mesh is None or not _fills_hull(problem, mesh):
+            if mesh is None:
                 continue
             if not concave or mesh.convexity(shaken) < 1e-8 + jitter:
                 return shaken, mesh
@@ -132,7 +132,7 @@ def shake(heights: Floats, size: float) -> Floats:
 
 
 def insertion_mesh(problem: Problem, heights: Floats) -> Mesh | None:
-    return problem.roofer.mesh(heights)
+    return problem.roofer.mesh(heights, partial(_fills_hull, problem))
 
 
 def qhull_mesh(problem: Problem, heights: Floats) -> Mesh | None:
@@ -153,7 +153,8 @@ def qhull_mesh(problem: Problem, heights: Floats) -> Mesh | None:
     if not roof.any():
         return None
     numbers = np.where(roof, np.cumsum(roof) - 1, -1).astype(np.intc)
-    return Mesh(problem.points, hull.simplices[roof], numbers[hull.neighbors[roof]])
+    mesh = Mesh(problem.points, hull.simplices[roof], numbers[hull.neighbors[roof]])
+    return mesh if _fills_hull(problem, mesh) else None
 
 
 def _fills_hull(problem: Problem, mesh: Mesh) -> bool:
