@@ -8,6 +8,7 @@ from reference import MULTIVARIATE, case_size, load_case
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_logconcave import MultiLogConcaveDensity
+from sklearn_logconcave._multivariate.solvers.tunings import KNOTS, SURVEY
 
 SOLVERS = ["local_metric", "shor"]
 CASES = [("local_metric", name) for name in MULTIVARIATE]
@@ -164,3 +165,16 @@ def test_progress_is_printed_on_request(rng, capsys, solver):
     fit = MultiLogConcaveDensity(solver=solver, verbose=2).fit(X)
     assert capsys.readouterr().out.count("mean log-likelihood") == fit.n_iter_
     assert f"{len(fit.mle_.simplices)} simplices" in fit.summary()
+
+
+def test_a_search_on_knots_that_goes_astray_is_not_believed(rng, monkeypatch):
+    X = rng.normal(size=(1000, 2))
+    expected = MultiLogConcaveDensity().fit(X).log_likelihood_
+    searches = "sklearn_logconcave._multivariate.solvers.searches"
+    # A survey that stops far short, and a search that leaps away from it and freezes.
+    hasty = SURVEY._replace(last_decrease=1e6, last_gain=1e6)
+    reckless = KNOTS._replace(stride=30, first_caution=1, worst_setback=np.inf, cooling=0.01)
+    monkeypatch.setattr(f"{searches}.SURVEY", hasty)
+    monkeypatch.setattr(f"{searches}.KNOTS", reckless)
+    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.schedule._SETBACK", 1e4)
+    assert MultiLogConcaveDensity().fit(X).log_likelihood_ > expected - 1e-4

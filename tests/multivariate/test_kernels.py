@@ -194,8 +194,8 @@ def test_knots_are_the_corners_of_the_tent(rng):
     heights[corners] = problem.cold_heights()[corners]
     faceted = tents.pitch(problem, heights)
     tent = tents.pitch(problem, faceted.draped[0] + 1e-6 * problem.cold_heights())
-    knots, on_them, flat = find_knots(tent, 1e-4)
-    assert flat
+    knots, on_them, may_stall = find_knots(tent, 1e-4)
+    assert may_stall
     assert len(knots.kept) < 1000 < np.count_nonzero(tent.mesh.degrees())
     assert np.isin(corners, knots.kept).all()
     assert on_them.log_likelihood == pytest.approx(tent.log_likelihood, abs=1e-6)

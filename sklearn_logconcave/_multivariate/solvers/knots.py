@@ -17,7 +17,7 @@ _FEWEST_KNOTS = 3.5  # times n^(2/3); a curved tent needs more
 class Knots(NamedTuple):
     poles: Subproblem
     tent: Tent  # on them
-    flat: bool  # whether the tent has wide flat faces
+    may_stall: bool  # the tent has wide flat faces, or rests on points along the hull's edges
 
 
 def find_knots(tent: Tent, tol: float) -> Knots:
@@ -37,7 +37,9 @@ def find_knots(tent: Tent, tol: float) -> Knots:
     poles = problem.spanning_subset(kept, problem.weights[kept])
     heights, mesh = triangulate(poles, shake(tent.draped[0][kept], 1e-9))
     poles = poles.reweighted(carried_weights(problem, kept, mesh, heights))
-    return Knots(Subproblem(poles, kept), stretch(poles, heights, mesh), needed < fewest)
+    on_edges = np.count_nonzero(tent.mesh.neighbours < 0) > len(problem.hull.vertices)
+    may_stall = needed < fewest or on_edges
+    return Knots(Subproblem(poles, kept), stretch(poles, heights, mesh), may_stall)
 
 
 def _prominence(tent: Tent) -> Floats:

@@ -15,7 +15,6 @@ from .problem import Problem
 from .schedule import Schedule
 from .tent import Tent, pitch
 
-_SETBACK = 3  # in typical decreases: a step that loses more is taken back
 _CAUTION_LOST, _CAUTION_GAINED = 3, 2  # the steps' factor after a setback, and after a success
 _CG_TOL = 1e-3
 
@@ -47,7 +46,7 @@ class LocalMetric:
             self.best = trial
         self.schedule.record(max(0.0, gain), self._lowest - trial.objective)
         self._lowest = min(self._lowest, trial.objective)
-        if trial.objective < current.objective + _SETBACK * self.schedule.typical_decrease:
+        if trial.objective < current.objective + self.schedule.setback:
             self._current, self._caution = trial, min(_CAUTION_GAINED * self._caution, 1.0)
         else:
             self._move.fill(0)
@@ -78,6 +77,11 @@ class LocalMetric:
         self._metric.read(
             tent.mesh, tent.heights, tent.masses, tent.draped[1], weights, temperatures, chances
         )
+
+    @property
+    def lost(self) -> bool:
+        """Whether it stands far below its best tent, so that its calm says nothing of that one."""
+        return self._current.log_likelihood < self.best.log_likelihood - self.schedule.tol
 
     def return_to_best(self) -> None:
         self._current = self.best

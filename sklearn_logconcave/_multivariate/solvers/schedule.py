@@ -22,6 +22,7 @@ _ROUGH_MEMORY, _ROUGH_CG, _ROUGH_COOLING = 0.35, 0.7, 0.2  # care added by a uni
 _ROUGH_SAMPLE = 3  # a power: the few stiff kinks of a rough problem must not be missed
 
 _DECREASE_RATE = 0.3  # the weight of the latest step in the typical decrease
+_SETBACK = 3  # in typical decreases
 _REHEATED_DECREASE = 50  # in tolerances
 
 
@@ -62,6 +63,11 @@ class Schedule:
     @property
     def sample(self) -> float:
         return _SAMPLE * self._care * (1 + self.roughness) ** _ROUGH_SAMPLE
+
+    @property
+    def setback(self) -> float:
+        """A step that adds more to the objective is taken back."""
+        return min(_SETBACK * self.typical_decrease, self.tuning.worst_setback * self.temperature)
 
     @property
     def n_steps(self) -> int:

@@ -40,12 +40,11 @@ _MOST_HULL_SHARE = 0.1
 _FAINT_POLE, _MOST_FAINT_SHARE = 1e-3, 0.05  # of the mean weight; of the poles
 _MOST_ROUNDS = 8
 _SINKING = 5  # in temperatures: poles that all touch the tent would all burst through it at once
-_KNOT_HEAT, _NEXT_HEAT = 1.2, 2.5  # times the last survey's last temperature
+_KNOT_HEAT, _NEXT_HEAT = 1.6, 2.5  # times the last survey's last temperature
 _LEAST_NEXT_HEAT = 3  # in tolerances: a frozen round would only confirm the last
 _PRUNING_COST = 0.1  # in tolerances: what a tent on fewer vertices may lose
-# In tolerances. On a curved tent, what the knots gain is several times what is then left. A flat
-# one can stall, so there, as for light poles or a tight tolerance, a whole later round must
-# gain little.
+# In tolerances. On a curved tent, what the knots gain is several times what is then left. Where
+# it may stall, as for light poles or a tight tolerance, a whole later round must gain little.
 _LAST_KNOT_GAIN, _LAST_ROUND_GAIN = 4, 0.7
 
 
@@ -90,7 +89,8 @@ def _brisk(start: Tent, goal: Goal) -> Iterator[Progress]:
     while schedule.n_steps < _LONGEST_BRISK:
         search.step()
         settled = schedule.settled()
-        yield Progress(search.best, settled and schedule.roughness < _SMOOTH_ENOUGH)
+        trusted = schedule.roughness < _SMOOTH_ENOUGH and not search.lost
+        yield Progress(search.best, settled and trusted)
         if settled or (schedule.roughness > _PLAINLY_ROUGH and not schedule.travelling):
             break
     best = search.best
@@ -114,7 +114,7 @@ def _careful(start: Tent, goal: Goal) -> Iterator[Progress]:
             trusted = schedule.gain(schedule.n_steps) < _CONFIRMING_GAIN * goal.tol
         else:
             troubled = iteration >= _TROUBLE_ITERATIONS or schedule.roughness > _PLAINLY_ROUGH
-            trusted = not (goal.confirm and (doubtful or troubled))
+            trusted = not (goal.confirm and (doubtful or troubled or search.lost))
         yield Progress(search.best, settled and trusted)
         if settled:
             reheated = True
@@ -156,7 +156,7 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
 
         knots = find_knots(survey.best, goal.tol)
         del survey  # its metric is the largest thing in memory
-        wary = wary or doubtful or knots.flat
+        wary = wary or doubtful or knots.may_stall
         tuning = THOROUGH_KNOTS if wary else KNOTS
         search = LocalMetric(knots.tent, Schedule(tuning, goal.tol, _KNOT_HEAT * temperature))
         search.step()
@@ -172,7 +172,8 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
             done = abs(result.log_likelihood - before) < _LAST_ROUND_GAIN * goal.tol
         else:
             done = result.log_likelihood - surveyed < _LAST_KNOT_GAIN * goal.tol
-        yield Progress(best, done)
+        yield Progress(best, done and not search.lost)
+        wary = wary or search.lost
         before, warm = best.log_likelihood, True
         temperature = max(_NEXT_HEAT * temperature, _LEAST_NEXT_HEAT * goal.tol)
     yield from _careful(best, goal._replace(warm=True))

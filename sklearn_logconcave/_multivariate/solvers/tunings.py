@@ -4,6 +4,7 @@ They were fitted by minimising the work to come well within `tol`, on some two h
 problems; benchmarks/accuracy.py checks them on others.
 """
 
+import math
 from typing import NamedTuple
 
 
@@ -25,6 +26,7 @@ class Tuning(NamedTuple):
     cg_steps: int = 12
 
     trust: float = 85  # the most that a step may predict, in temperatures
+    worst_setback: float = math.inf  # in temperatures: a step that loses more is taken back
     stride: float = 1  # the step's length, in Newton steps
     first_caution: float = 1  # the first step's factor: one tent shows few of the kinks
     momentum: float = 0.12
@@ -79,12 +81,12 @@ SURVEY = Tuning(
     forgotten_after=0.82,
     soft_depth=10,
     cg_steps=6,
-    stride=1.4,
+    stride=1.3,
     first_caution=0.5,
     momentum=0.15,
     pull=0.4,
-    last_decrease=20,
-    last_gain=1.4,
+    last_decrease=25,
+    last_gain=1.25,
     watch=3,
     fewest_steps=10,
 )
@@ -98,11 +100,12 @@ KNOTS = Tuning(
     forgotten_after=1.2,
     soft_depth=2.5,
     cg_steps=11,
+    worst_setback=15,
     stride=0.68,
     first_caution=0.8,
     momentum=0.1,
     pull=0.35,
-    last_decrease=0.85,
+    last_decrease=0.75,
     last_gain=0.35,
     watch=3,
     fewest_steps=8,
