@@ -15,7 +15,7 @@ from sklearn_logconcave._multivariate.geometry.size import MAX_ROWS
 from sklearn_logconcave._multivariate.solvers.problem import prepare
 from sklearn_logconcave._multivariate.solvers.tent import insertion_mesh
 
-FEATURES = 3, 4, 5, 6, 7, 8, 10, 12
+FEATURES = 3, 4, 5, 6, 7
 
 if __name__ == "__main__":
     print_table("The first tent of a normal sample", "features", "rows", "simplices", "seconds")
