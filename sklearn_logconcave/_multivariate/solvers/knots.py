@@ -38,7 +38,7 @@ def find_knots(tent: Tent, tol: float) -> Knots:
     heights, mesh = triangulate(poles, shake(tent.draped[0][kept], 1e-9))
     poles = poles.reweighted(carried_weights(problem, kept, mesh, heights))
     on_edges = np.count_nonzero(tent.mesh.neighbours < 0) > len(problem.hull.vertices)
-    may_stall = needed < fewest or on_edges
+    may_stall = needed < fewest or bool(on_edges)
     return Knots(Subproblem(poles, kept), stretch(poles, heights, mesh), may_stall)
 
 
