@@ -53,7 +53,7 @@ def _prominence(tent: Tent) -> Floats:
         return mesh.sum_at_vertices(values.repeat(3).reshape(-1, 3))
 
     x, y = np.einsum("ijk,ij->ki", mesh.gradients, tent.heights[mesh.simplices])
-    degrees = np.maximum(mesh.degrees(), 1)
+    degrees = np.maximum(tent.degrees, 1)
     mean_x, mean_y, xx, xy, yy = (sums(values) / degrees for values in (x, y, x * x, x * y, y * y))
     spread = (xx - mean_x**2) * (yy - mean_y**2) - (xy - mean_x * mean_y) ** 2
     return np.sqrt(np.abs(spread)) * sums(mesh.determinants)

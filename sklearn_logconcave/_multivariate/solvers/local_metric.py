@@ -17,6 +17,7 @@ from .tent import Tent, pitch
 
 _CAUTION_LOST, _CAUTION_GAINED = 3, 2  # the steps' factor after a setback, and after a success
 _CG_TOL = 1e-3
+_UNCROWDED = 25  # simplices at a vertex
 
 
 class LocalMetric:
@@ -70,10 +71,14 @@ class LocalMetric:
         return uphill, -self._caution * schedule.tuning.stride * schedule.allow(decrease)
 
     def _read_metric(self, tent: Tent) -> None:
-        schedule, weights = self.schedule, tent.problem.weights
-        soft_depth = schedule.tuning.soft_depth
-        temperatures = pole_temperatures(tent.heights, weights, schedule.temperature, soft_depth)
-        chances = _chances(tent, schedule.sample)
+        schedule, tuning, weights = self.schedule, self.schedule.tuning, tent.problem.weights
+        temperatures = pole_temperatures(
+            tent.heights, weights, schedule.temperature, tuning.soft_depth
+        )
+        if tuning.crowding:
+            temperatures *= _shares(tent, _UNCROWDED) ** tuning.crowding
+        worth_sampling = tent.mesh.simplices.size >= schedule.sample * len(weights)
+        chances = _shares(tent, schedule.sample) if worth_sampling else None
         self._metric.read(
             tent.mesh, tent.heights, tent.masses, tent.draped[1], weights, temperatures, chances
         )
@@ -94,8 +99,6 @@ class LocalMetric:
         self._trial, self._lowest = tents[id(self._trial)], self._current.objective
 
 
-def _chances(tent: Tent, sample: float) -> Floats | None:
-    """For each vertex, the share of its simplices in a sample; None if that saves little."""
-    if tent.mesh.simplices.size < sample * len(tent.heights):
-        return None
-    return sample / np.maximum(tent.mesh.degrees(), sample)
+def _shares(tent: Tent, count: float) -> Floats:
+    """For each vertex, the share of its simplices that `count` of them make up."""
+    return count / np.maximum(tent.degrees, count)

@@ -46,6 +46,11 @@ class Tent:
         return self.pole_masses - self.problem.weights
 
     @cached_property
+    def degrees(self) -> Indices:
+        """The number of simplices at each pole."""
+        return self.mesh.degrees()
+
+    @cached_property
     def draped(self) -> tuple[Floats, Indices]:
         """The tent at every point, and the simplex over each pole that does not touch it."""
         return self.mesh.drape(self.heights)

@@ -23,6 +23,8 @@ class Tuning(NamedTuple):
     memory: float = 0.6  # what is left of the average metric after a step
     forgotten_after: float = 2  # e-foldings of the average
     soft_depth: float = 5  # below which kinks soften
+    # A vertex in many simplices has little mass in each, which softens its folds as heat does.
+    crowding: float = 0  # so its temperature falls with this power of their number
     cg_steps: int = 12
 
     trust: float = 85  # the most that a step may predict, in temperatures
@@ -43,7 +45,7 @@ class Tuning(NamedTuple):
 # For any problem, however rough or unevenly weighted.
 CAREFUL = Tuning()
 # From three dimensions on, each pole has more kinks.
-CAREFUL_SOLID = CAREFUL._replace(cold_temperature=8e-4)
+CAREFUL_SOLID = CAREFUL._replace(cold_temperature=8e-4, crowding=0.6)
 
 # A solid problem of even weights seldom creeps, so it can be cooled fast.
 BRISK_SOLID = Tuning(
@@ -57,6 +59,7 @@ BRISK_SOLID = Tuning(
     memory=0.5,
     forgotten_after=1,
     soft_depth=3.5,
+    crowding=0.6,
     cg_steps=8,
     trust=60,
     stride=1.1,
