@@ -31,6 +31,7 @@ cdef enum:
     CACHED_CELLS = 8192  # the largest hash table that needs no looking ahead
     LEAST_CELLS = 256
     CELLS_PER_LINK = 2
+    SPARE_FACETS = 64  # freed beyond the need, so that few insertions must stop for more
 
 cdef enum Status:
     OK
@@ -62,6 +63,7 @@ cdef struct Hull:
     Buffer facets, free_facets, cavity, horizon, links, filled_links, seams
     Py_ssize_t size, n_free, inserted, work
     Py_ssize_t n_cavity, n_horizon, room  # in the cavity and the horizon alike
+    Side* waiting  # in two dimensions, at each vertex: a new side that lacks its twin, or SCRAP
     Facet last  # of the roof, near the last insertion
     Status status
 
@@ -88,7 +90,7 @@ cdef inline bint find_visible(Hull* h, Py_ssize_t d, const double* x) noexcept n
             value = plane_at(plane_of(facets, other), d, x)
             if is_wall(facets, d, other) and value <= h.wall_tolerance:
                 continue
-            best = other if value > highest else best
+            best += (other - best) * (value > highest)
             highest = max(highest, value)
     h.last = best
     return highest > 0
@@ -145,14 +147,19 @@ cdef inline bint free_enough(
     Hull* h, Py_ssize_t d, Py_ssize_t needed, Py_ssize_t returned
 ) noexcept nogil:
     """Put `needed` facets on the free stack, with room for `returned` more."""
-    if not reserve(&h.free_facets, (h.n_free + needed + returned) * sizeof(Facet)):
+    cdef Py_ssize_t fresh = needed - h.n_free + SPARE_FACETS if needed > h.n_free else 0, i
+    cdef Facet facet
+    if not reserve(&h.free_facets, (h.n_free + fresh + returned) * sizeof(Facet)):
         return False
-    if h.size + needed > h.limit or not reserve(&h.facets, (h.size + needed) * record_size(d)):
+    if fresh == 0:
+        return True
+    if h.size + fresh > h.limit or not reserve(&h.facets, (h.size + fresh) * record_size(d)):
         return False
-    while h.n_free < needed:
-        (<Facet*>h.free_facets.data)[h.n_free] = h.size * record_size(d)
-        h.n_free += 1
-        h.size += 1
+    for i in range(fresh):
+        facet = (<Facet*>h.free_facets.data)[h.n_free + i] = (h.size + i) * record_size(d)
+        vertices_of(h.facets.data, d, facet)[0] = DEAD
+    h.n_free += fresh
+    h.size += fresh
     return True
 
 
@@ -198,6 +205,21 @@ cdef inline bint blend_planes(
     return True
 
 
+cdef inline Py_ssize_t link_by_vertices(Hull* h, char* facets, Facet facet) noexcept nogil:
+    """In two dimensions, one vertex tells a new ridge. Return how many have found their twins."""
+    cdef Py_ssize_t twins = 0, j
+    cdef Side* waiting
+    cdef Side side, other
+    for j in range(2):
+        waiting = h.waiting + vertices_of(facets, 2, facet)[1 - j]
+        side, other = side_at(facet, j), waiting[0]
+        facing(facets, 2, other)[0] = side
+        facing(facets, 2, side)[0] = other
+        waiting[0] = side * (other == SCRAP)
+        twins += other != SCRAP
+    return twins
+
+
 cdef inline Status create_facets(
     Hull* h, Py_ssize_t d, int point, const Facet* created
 ) noexcept nogil:
@@ -207,7 +229,7 @@ cdef inline Status create_facets(
     cdef int* vertices
     cdef Facet facet, inner, last = SCRAP
     cdef Side outer_side
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t twins = 0, i, j
     cdef bint wall
     for i in range(h.n_horizon):
         facet, inner = created[i], facet_of(d, ridge.inner_side)
@@ -225,10 +247,12 @@ cdef inline Status create_facets(
             plane_of(facets, facet_of(d, outer_side)), ridge, wall,
         ):
             return INCONSISTENT
+        if d == 2:
+            twins += link_by_vertices(h, facets, facet)
         last = last if wall else facet
         ridge += 1
     h.last = last
-    return INCONSISTENT if last == SCRAP else OK
+    return INCONSISTENT if last == SCRAP or (d == 2 and twins != h.n_horizon) else OK
 
 
 cdef inline void ridge_keys(Hull* h, Py_ssize_t d, Facet facet, uint64_t* keys) noexcept nogil:
@@ -294,7 +318,7 @@ cdef inline Status insert(Py_ssize_t d, Hull* h, int point, const double* x) noe
     h.work += h.n_horizon
     stack = <Facet*>h.free_facets.data + h.n_free
     status = create_facets(h, d, point, stack)
-    if status == OK:
+    if status == OK and d != 2:
         status = link_facets(h, d, stack)
     for c in range(h.n_cavity):
         stack[c] = (<Visible*>h.cavity.data)[c].facet

@@ -14,7 +14,7 @@ from ..._core._buffer cimport reserve
 from ..._core._team cimport Task, Team, current_team
 from ._dimension cimport MAX_NODES, by_dimension, dot
 from ._facets cimport (
-    Facet, facing, mark_of, neighbour_of, plane_of, record_size, side_at, vertices_of,
+    Facet, Side, facing, mark_of, neighbour_of, plane_of, record_size, side_at, vertices_of,
 )
 from ._insertion cimport (
     DEAD, INFINITE, OK, RAY, SCRAP, TOO_LARGE, Hull, free_enough, insert, widen_cavity,
@@ -66,7 +66,8 @@ cdef void start(Hull* h, const double* barycentric) noexcept nogil:
     h.size, h.n_free, h.inserted, h.last, h.status = 0, 0, k, roof, TOO_LARGE
     if not (free_enough(h, d, k + 2, 0) and widen_cavity(h, k + 1)):
         return
-    h.n_free, h.status, facets = 0, OK, h.facets.data
+    h.size, h.n_free, h.status, facets = k + 2, 0, OK, h.facets.data
+    memset(h.waiting - CODED_SPECIALS, 0, (CODED_SPECIALS + h.n_points) * sizeof(Side))
     memset(facets, 0, (k + 2) * record_size(d))
     vertices_of(facets, d, SCRAP)[0] = DEAD
     plane_of(facets, roof)[k], mark_of(facets, d, roof)[0] = 1, INFINITE
@@ -160,17 +161,19 @@ cdef class HullBuilder:
     cdef const double[:, ::1] points, first_barycentric
     cdef const int[::1] order
     cdef const uint64_t[::1] codes
+    cdef Side[:, ::1] waiting
 
     def __init__(self, points, order, first_barycentric, double wall_tolerance):
         cdef Hull* h
         self.points, self.order, self.first_barycentric = points, order, first_barycentric
         # Keys are sums of even codes, plus one. Being odd, none can make a product vanish.
         self.codes = np.random.SFC64(0).random_raw(CODED_SPECIALS + len(points)) << np.uint64(1)
+        self.waiting = np.empty((2, len(self.codes)), dtype=np.uint32)
         for part in range(2):
             h = &self.hulls[part]
             h.n_points, h.d = points.shape
             h.points, h.order, h.wall_tolerance = &self.points[0, 0], &self.order[0], wall_tolerance
-            h.codes = &self.codes[CODED_SPECIALS]
+            h.codes, h.waiting = &self.codes[CODED_SPECIALS], &self.waiting[part, CODED_SPECIALS]
 
     def __dealloc__(self):
         for part in range(2):
