@@ -10,6 +10,9 @@ Indices = NDArray[np.intc]
 Mask = NDArray[np.bool_]
 Bounds = tuple[float, float]  # either may be infinite
 
+_NOISE = np.random.default_rng(0).random(4096)
+_NOISE.setflags(write=False)
+
 
 def weighted_sum(weights: Floats, values: Floats) -> Any:
     """``weights @ values`` without BLAS, whose rounding depends on its number of threads."""
@@ -34,6 +37,11 @@ def merge_rows(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
     starts = np.flatnonzero(np.append(True, (X[1:] != X[:-1]).any(axis=1)))
     totals = np.add.reduceat(weights, starts)
     return X[starts], totals / totals.sum()
+
+
+def fixed_noise(count: int) -> Floats:
+    """Uniform draws that are the same each time. Seeding would cost more than a few thousand."""
+    return _NOISE[:count] if count <= len(_NOISE) else np.random.default_rng(0).random(count)
 
 
 def geometric_mean(values: Any) -> float:

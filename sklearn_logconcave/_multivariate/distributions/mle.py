@@ -81,6 +81,12 @@ class TentDistribution(MultivariateDistribution, kind="tent"):
     def _centre(self) -> Floats:
         return self._measure.shares @ self.points
 
+    @property
+    def _height_at_centre(self) -> float:
+        """One walk from anywhere costs less than the locator."""
+        start = np.zeros(1, dtype=np.intc)
+        return self._mesh.interpolate(self.heights, self._centre[None], start)[0]
+
     @cached_property
     def _whitened_cov(self) -> Floats:
         return self._measure.second_moment(self._centre)

@@ -145,7 +145,7 @@ def add_tails(mle: TentDistribution, outside_mass: float) -> TailedTent:
 
     # Where the whole boundary lies deep, that mass would need a tail flatter than the MLE's own
     # descent from its mean. Keep the descent, and put less outside.
-    slowest = np.log(max(mle._tent_at(mle._centre[None])[0] - top, 1e-9))
+    slowest = np.log(max(mle._height_at_centre - top, 1e-9))
     wanted = logit(outside_mass)
     log_rate = slowest
     if log_odds(slowest) > wanted:

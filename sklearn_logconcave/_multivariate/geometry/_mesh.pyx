@@ -316,9 +316,11 @@ cdef class Mesh:
         Vertices get -1. Each walk starts at the point before, so points should be in spatial order.
         """
         cdef Py_ssize_t k = self.cells.d + 1, n = heights.shape[0], hidden = 0, i, j
-        result = np.array(heights), np.full(n, -1, dtype=np.intc)
+        result = np.empty(n), np.empty(n, dtype=np.intc)
         cdef double[::1] values = result[0]
         cdef int[::1] hosts = result[1]
+        for i in range(n):
+            values[i], hosts[i] = heights[i], -1
         for i in range(self.cells.count):
             for j in range(k):
                 hosts[self.cells.simplices[i * k + j]] = i

@@ -35,7 +35,8 @@ def convex_hull(points: Floats) -> Hull:
             hull = ConvexHull(points, qhull_options=options)
         except QhullError:
             continue
-        facets = np.unique(hull.equations, axis=0)
+        # A facet that Qhull has cut into simplices comes once for each; edges are not cut.
+        facets = hull.equations if points.shape[1] == 2 else np.unique(hull.equations, axis=0)
         if options != "Qt":
             # Merged facets may cut off points.
             facets[:, -1] = [-(points @ normal).max() for normal in facets[:, :-1]]

@@ -33,6 +33,7 @@ class Axes(NamedTuple):
 
 
 def principal_axes(X: Floats, precision: Floats | None) -> Axes:
+    X = np.asfortranarray(X)  # NumPy is slow to reduce short rows
     origin = X[0] + (X - X[0]).mean(axis=0)
     centred = X - origin
     extent = np.abs(centred).max(axis=0)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._core.arrays import Floats, Indices
+from ..._core.arrays import Floats, Indices, fixed_noise
 from ._mesh import Mesh
 from ._upper_hull import HullBuilder
 from .size import max_facets, too_large
@@ -77,7 +77,7 @@ def _insertion_order(points: Floats, weights: Floats) -> tuple[Indices, Floats]:
     n, d = points.shape
     lightness = np.floor(np.log(weights.max() / weights) / np.log(_LIGHTNESS_STEP))
     first = _wide_simplex(points, 0.1**lightness)
-    rounds = np.floor(np.log(1 - np.random.default_rng(0).random(n)) / np.log(_ROUND_GROWTH))
+    rounds = np.floor(np.log(1 - fixed_noise(n)) / np.log(_ROUND_GROWTH))
     rounds[first], lightness[first] = 0, -1
     order = np.lexsort((rounds.astype(np.int8), lightness.astype(np.int8))).astype(np.intc)
     corners = np.column_stack([points[order[: d + 1]], np.ones(d + 1)])

@@ -7,6 +7,7 @@ costs no more than a Jacobi-preconditioned one. Blocks are swept side by side.
 
 from libc.math cimport sqrt
 from libc.stdlib cimport free
+from libc.string cimport memset
 
 from ..._core._buffer cimport Buffer, reserve
 from ..._core._team cimport MAX_PARTS, Task, Team, current_team
@@ -180,7 +181,7 @@ cdef class ConjugateGradients:
 
     cdef FadingAverage average
     cdef Part[MAX_PARTS] parts
-    cdef object vectors
+    cdef double[:, ::1] vectors
 
     def __init__(self, FadingAverage average):
         self.average, self.vectors = average, np.empty((6, average.n))
@@ -224,8 +225,8 @@ cdef class ConjugateGradients:
         cdef Py_ssize_t i
         cdef double diagonal
         self.make_room()
-        self.vectors.fill(0)
         with nogil:
+            memset(scale, 0, vectors.shape[0] * average.n * sizeof(double))
             for i in range(average.n):
                 # The ridge keeps the matrix definite in spite of rounding.
                 diagonal = average.older_diagonal[i] + average.recent_diagonal[i]

@@ -1,5 +1,7 @@
 """One iteration's arithmetic on the poles. In NumPy, the calls would cost more than the work."""
 
+from ..geometry._mesh cimport Mesh
+
 import numpy as np
 
 cdef double LONGEST_MOVE = 0.5  # of a pole, in height
@@ -14,14 +16,30 @@ cdef double highest(const double[::1] heights) noexcept:
     return top
 
 
-def inner(const double[::1] a, const double[::1] b):
-    """``a @ b`` without BLAS, whose rounding depends on its number of threads."""
+cdef double dot(const double[::1] a, const double[::1] b) noexcept:
     cdef double even = 0, odd = 0
     cdef Py_ssize_t n = a.shape[0], i
     for i in range(0, n - 1, 2):
         even += a[i] * b[i]
         odd += a[i + 1] * b[i + 1]
     return even + odd + (a[n - 1] * b[n - 1] if n % 2 else 0.0)
+
+
+def inner(const double[::1] a, const double[::1] b):
+    """``a @ b`` without BLAS, whose rounding depends on its number of threads."""
+    return dot(a, b)
+
+
+def balance(Mesh mesh, masses, const double[::1] heights, const double[::1] weights):
+    """Each pole's mass, its excess over the weight, the integral, and the objective."""
+    cdef double integral = 0
+    cdef Py_ssize_t i
+    arrays = mesh.sum_at_vertices(masses), np.empty(weights.shape[0])
+    cdef double[::1] pole_masses = arrays[0], excess = arrays[1]
+    for i in range(weights.shape[0]):
+        integral += pole_masses[i]
+        excess[i] = pole_masses[i] - weights[i]
+    return *arrays, integral, integral - dot(weights, heights)
 
 
 def pole_temperatures(

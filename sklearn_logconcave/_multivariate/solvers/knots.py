@@ -31,14 +31,17 @@ def find_knots(tent: Tent, tol: float) -> Knots:
         int(_FEWEST_KNOTS * n ** (2 / 3)),
     )
     sharpest = order[-min(max(needed, fewest), 2 * n // 3) :]
-    rim = tent.mesh.simplices[(tent.mesh.neighbours < 0).any(axis=1)]
-    kept = np.unique(np.concatenate([sharpest, rim.ravel(), problem.hull.vertices]))
+    is_knot = np.zeros(n, dtype=bool)
+    is_knot[sharpest] = is_knot[problem.hull.vertices] = True
+    at_rim = np.flatnonzero(tent.mesh.neighbours < 0) // 3
+    is_knot[tent.mesh.simplices[at_rim]] = True
+    kept = np.flatnonzero(is_knot)
 
     poles = problem.spanning_subset(kept, problem.weights[kept])
     heights, mesh = triangulate(poles, shake(tent.draped[0][kept], 1e-9))
     poles = poles.reweighted(carried_weights(problem, kept, mesh, heights))
-    on_edges = np.count_nonzero(tent.mesh.neighbours < 0) > len(problem.hull.vertices)
-    may_stall = needed < fewest or bool(on_edges)
+    on_edges = len(at_rim) > len(problem.hull.vertices)
+    may_stall = needed < fewest or on_edges
     return Knots(Subproblem(poles, kept), stretch(poles, heights, mesh), may_stall)
 
 

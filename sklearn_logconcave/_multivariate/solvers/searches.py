@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 
+from ..._core.arrays import fixed_noise
 from .knots import find_knots
 from .local_metric import LocalMetric
 from .problem import Problem
@@ -132,7 +133,7 @@ def survey_steps(start: Tent, goal: Goal) -> Iterator[Progress]:
 
 def _survey(start: Tent, tuning: Tuning, tol: float, temperature: float, warm: bool) -> LocalMetric:
     if warm:
-        noise = np.random.default_rng(0).random(len(start.heights))
+        noise = fixed_noise(len(start.heights))
         start = pitch(start.problem, start.draped[0] - _SINKING * temperature * noise)
     return LocalMetric(start, Schedule(tuning, tol, temperature))
 

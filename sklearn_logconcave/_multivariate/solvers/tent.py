@@ -1,49 +1,35 @@
 """Tent functions: the least concave function above given pole heights."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from ..._core.arrays import Floats, Indices
+from ..._core.arrays import Floats, Indices, fixed_noise
 from ..distributions.mle import TentDistribution
 from ..geometry._mesh import Mesh
 from ..geometry.data_hull import DegenerateGeometryError
 from ..geometry.start_grid import StartGrid
-from ._poles import inner
+from ._poles import balance, inner
 from .problem import Problem
 
 # Coplanar pole tops make the triangulation ambiguous. Only heights are shaken, never the data.
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6)
 
 
-@dataclass(frozen=True)
 class Tent:
-    """A triangulated tent; `masses` integrates each barycentric coordinate against the density."""
+    """A triangulated tent, which is never changed.
 
-    problem: Problem
-    heights: Floats
-    mesh: Mesh
-    masses: Floats
+    `masses` integrates each barycentric coordinate against the density. `objective` is the convex
+    function sigma of Cule, Samworth and Stewart, which both solvers minimise.
+    """
 
-    @cached_property
-    def integral(self) -> float:
-        return float(self.pole_masses.sum())
-
-    @cached_property
-    def objective(self) -> float:
-        """The convex function sigma of Cule, Samworth and Stewart, which both solvers minimise."""
-        return self.integral - inner(self.problem.weights, self.heights)
-
-    @cached_property
-    def pole_masses(self) -> Floats:
-        return self.mesh.sum_at_vertices(self.masses)
-
-    @cached_property
-    def subgradient(self) -> Floats:
-        return self.pole_masses - self.problem.weights
+    def __init__(self, problem: Problem, heights: Floats, mesh: Mesh, masses: Floats) -> None:
+        self.problem, self.heights, self.mesh, self.masses = problem, heights, mesh, masses
+        self.pole_masses, self.subgradient, self.integral, self.objective = balance(
+            mesh, masses, heights, problem.weights
+        )
 
     @cached_property
     def degrees(self) -> Indices:
@@ -63,7 +49,7 @@ class Tent:
     def under(self, problem: Problem) -> "Tent":
         """The same tent, for other weights on the same points."""
         tent = Tent(problem, self.heights, self.mesh, self.masses)
-        vars(tent).update(draped=self.draped, pole_masses=self.pole_masses)
+        vars(tent).update(draped=self.draped)
         return tent
 
     def as_distribution(self) -> TentDistribution:
@@ -132,8 +118,7 @@ def ensure_concave(tent: Tent) -> Tent:
 
 
 def shake(heights: Floats, size: float) -> Floats:
-    noise = np.random.default_rng(0).random(len(heights))
-    return heights + size * noise * (1 + heights.max() - heights)
+    return heights + size * fixed_noise(len(heights)) * (1 + heights.max() - heights)
 
 
 def insertion_mesh(problem: Problem, heights: Floats) -> Mesh | None:
