@@ -1,4 +1,4 @@
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, Indices
 from ..geometry._mesh import Mesh
 
 def inner(a: Floats, b: Floats) -> float: ...
@@ -6,8 +6,14 @@ def balance(
     mesh: Mesh, masses: Floats, heights: Floats, weights: Floats
 ) -> tuple[Floats, Floats, float, float]: ...
 def pole_temperatures(
-    heights: Floats, weights: Floats, temperature: float, soft_depth: float
+    heights: Floats,
+    weights: Floats,
+    hosts: Indices,
+    temperature: float,
+    soft_depth: float,
+    hidden_heat: float,
 ) -> Floats: ...
+def curb_rises(heights: Floats, step: Floats, most: float) -> None: ...
 def moved_heights(
     heights: Floats,
     draped: Floats,

@@ -1,5 +1,7 @@
 """One iteration's arithmetic on the poles. In NumPy, the calls would cost more than the work."""
 
+from libc.math cimport fabs
+
 from ..geometry._mesh cimport Mesh
 
 import numpy as np
@@ -43,16 +45,42 @@ def balance(Mesh mesh, masses, const double[::1] heights, const double[::1] weig
 
 
 def pole_temperatures(
-    const double[::1] heights, const double[::1] weights, double temperature, double soft_depth
+    const double[::1] heights,
+    const double[::1] weights,
+    const int[::1] hosts,
+    double temperature,
+    double soft_depth,
+    double hidden_heat,
 ):
     """Deep poles move in proportion to their depth, so their kinks must be as much softer."""
     cdef double top = highest(heights), softening = 1 / soft_depth
+    cdef double[2] heats = [temperature, hidden_heat * temperature]
     cdef Py_ssize_t i
     result = np.empty(heights.shape[0])
     cdef double[::1] temperatures = result
     for i in range(heights.shape[0]):
-        temperatures[i] = temperature * weights[i] * max((top - heights[i]) * softening, 1.0)
+        temperatures[i] = heats[hosts[i] >= 0] * weights[i]
+        temperatures[i] *= max((top - heights[i]) * softening, 1.0)
     return result
+
+
+cdef inline double longest_move(double depth) noexcept:
+    return max(LONGEST_RELATIVE_MOVE * depth, LONGEST_MOVE)
+
+
+def curb_rises(const double[::1] heights, double[::1] step, double most):
+    """Let no pole rise by over `most` times the mean step, as shares of their longest moves.
+
+    The step is uphill, so a rise is negative. A vertex of slivers alone shows none of the kinks
+    above it, and would burst through the whole tent.
+    """
+    cdef double top = highest(heights), total = 0
+    cdef Py_ssize_t n = heights.shape[0], i
+    for i in range(n):
+        total += fabs(step[i]) / longest_move(top - heights[i])
+    cdef double share = most * total / n
+    for i in range(n):
+        step[i] = max(step[i], -share * longest_move(top - heights[i]))
 
 
 def moved_heights(
@@ -70,7 +98,7 @@ def moved_heights(
     result = np.empty(heights.shape[0])
     cdef double[::1] moved = result
     for i in range(heights.shape[0]):
-        limit = max(LONGEST_RELATIVE_MOVE * (top - heights[i]), LONGEST_MOVE)
+        limit = longest_move(top - heights[i])
         move[i] = max(min(length * step[i] + momentum * move[i], limit), -limit)
         moved[i] = heights[i] + move[i] + pull * (draped[i] - heights[i])
     return result

@@ -10,7 +10,7 @@ from ..._core.arrays import Floats
 from ._average import FadingAverage
 from ._conjugate import ConjugateGradients
 from ._kinks import Metric
-from ._poles import inner, moved_heights, pole_temperatures
+from ._poles import curb_rises, inner, moved_heights, pole_temperatures
 from .problem import Problem
 from .schedule import Schedule
 from .tent import Tent, pitch
@@ -37,6 +37,8 @@ class LocalMetric:
         current, tuning = self._current, self.schedule.tuning
         uphill, length = self._newton_step()
         heights, draped = current.heights, current.draped[0]
+        if tuning.steepest_rise is not None:
+            curb_rises(heights, uphill, tuning.steepest_rise)
         heights = moved_heights(
             heights, draped, uphill, self._move, length, tuning.momentum, tuning.pull
         )
@@ -72,16 +74,15 @@ class LocalMetric:
 
     def _read_metric(self, tent: Tent) -> None:
         schedule, tuning, weights = self.schedule, self.schedule.tuning, tent.problem.weights
+        heights, hosts = tent.heights, tent.draped[1]
         temperatures = pole_temperatures(
-            tent.heights, weights, schedule.temperature, tuning.soft_depth
+            heights, weights, hosts, schedule.temperature, tuning.soft_depth, tuning.hidden_heat
         )
         if tuning.crowding:
             temperatures *= _shares(tent, _UNCROWDED) ** tuning.crowding
         worth_sampling = tent.mesh.simplices.size >= schedule.sample * len(weights)
         chances = _shares(tent, schedule.sample) if worth_sampling else None
-        self._metric.read(
-            tent.mesh, tent.heights, tent.masses, tent.draped[1], weights, temperatures, chances
-        )
+        self._metric.read(tent.mesh, heights, tent.masses, hosts, weights, temperatures, chances)
 
     @property
     def lost(self) -> bool:

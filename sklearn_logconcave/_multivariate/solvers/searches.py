@@ -41,8 +41,9 @@ _MOST_HULL_SHARE = 0.1
 _FAINT_POLE, _MOST_FAINT_SHARE = 1e-3, 0.05  # of the mean weight; of the poles
 _MOST_ROUNDS = 8
 _SINKING = 5  # in temperatures: poles that all touch the tent would all burst through it at once
-_KNOT_HEAT, _NEXT_HEAT = 1.6, 2.5  # times the last survey's last temperature
-_LEAST_NEXT_HEAT = 3  # in tolerances: a frozen round would only confirm the last
+_KNOT_HEAT, _NEXT_HEAT = 1.35, 2.5  # times the last survey's last temperature
+# In tolerances: a search that starts frozen would only confirm the last.
+_LEAST_KNOT_HEAT, _LEAST_NEXT_HEAT = 2, 3
 _PRUNING_COST = 0.1  # in tolerances: what a tent on fewer vertices may lose
 # In tolerances. On a curved tent, what the knots gain is several times what is then left. Where
 # it may stall, as for light poles or a tight tolerance, a whole later round must gain little.
@@ -159,7 +160,8 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
         del survey  # its metric is the largest thing in memory
         wary = wary or doubtful or knots.may_stall
         tuning = THOROUGH_KNOTS if wary else KNOTS
-        search = LocalMetric(knots.tent, Schedule(tuning, goal.tol, _KNOT_HEAT * temperature))
+        heat = max(_KNOT_HEAT * temperature, _LEAST_KNOT_HEAT * goal.tol)
+        search = LocalMetric(knots.tent, Schedule(tuning, goal.tol, heat))
         search.step()
         while not search.schedule.settled():
             yield Progress(best, False)
@@ -172,7 +174,8 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
         if wary:
             done = abs(result.log_likelihood - before) < _LAST_ROUND_GAIN * goal.tol
         else:
-            done = result.log_likelihood - surveyed < _LAST_KNOT_GAIN * goal.tol
+            frozen = search.schedule.roughness > _SMOOTH_ENOUGH
+            done = result.log_likelihood - surveyed < _LAST_KNOT_GAIN * goal.tol and not frozen
         yield Progress(best, done and not search.lost)
         wary = wary or search.lost
         before, warm = best.log_likelihood, True

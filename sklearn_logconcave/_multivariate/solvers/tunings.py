@@ -23,6 +23,7 @@ class Tuning(NamedTuple):
     memory: float = 0.6  # what is left of the average metric after a step
     forgotten_after: float = 2  # e-foldings of the average
     soft_depth: float = 5  # below which kinks soften
+    hidden_heat: float = 1  # the temperature's factor for a pole under the tent
     # A vertex in many simplices has little mass in each, which softens its folds as heat does.
     crowding: float = 0  # so its temperature falls with this power of their number
     cg_steps: int = 12
@@ -31,6 +32,7 @@ class Tuning(NamedTuple):
     worst_setback: float = math.inf  # in temperatures: a step that loses more is taken back
     stride: float = 1  # the step's length, in Newton steps
     first_caution: float = 1  # the first step's factor: one tent shows few of the kinks
+    steepest_rise: float | None = None  # of one pole, in mean steps
     momentum: float = 0.12
     pull: float = 0  # the share of its gap by which a hidden pole is raised besides
 
@@ -74,45 +76,52 @@ BRISK_SOLID = Tuning(
 
 # In two dimensions: on all the poles to see which matter, and then on those alone.
 SURVEY = Tuning(
-    cold_temperature=6.5e-4,
-    warm_temperature=2.5e-4,
-    cooling=0.77,
+    cold_temperature=7e-4,
+    warm_temperature=9e-4,
+    cooling=0.73,
     fastest_warming=1.15,
-    steady_efficiency=0.13,
+    steady_efficiency=0.17,
     window=3,
-    memory=0.58,
-    forgotten_after=0.82,
+    memory=0.57,
+    forgotten_after=0.8,
     soft_depth=10,
+    hidden_heat=2.7,
     cg_steps=6,
-    stride=1.3,
-    first_caution=0.5,
-    momentum=0.15,
-    pull=0.4,
+    trust=75,
+    stride=1.2,
+    first_caution=0.43,
+    steepest_rise=7,
+    momentum=0.14,
+    pull=0.32,
     last_decrease=25,
-    last_gain=1.25,
+    last_gain=1.45,
     watch=3,
     fewest_steps=10,
 )
 KNOTS = Tuning(
     hottest=3e-3,
-    cooling=0.69,
+    cooling=0.61,
     fastest_warming=1.2,
-    steady_efficiency=0.38,
+    steady_efficiency=0.39,
     window=3,
     memory=0.63,
-    forgotten_after=1.2,
-    soft_depth=2.5,
-    cg_steps=11,
+    forgotten_after=1.35,
+    soft_depth=3.2,
+    hidden_heat=2.1,
+    cg_steps=12,
     worst_setback=15,
-    stride=0.68,
-    first_caution=0.8,
+    stride=0.6,
+    first_caution=0.36,
+    steepest_rise=9,
     momentum=0.1,
-    pull=0.35,
-    last_decrease=0.75,
+    pull=0.3,
+    last_decrease=0.85,
     last_gain=0.35,
     watch=3,
     fewest_steps=8,
 )
 # Conjugate gradients are slow to move a wide flat face as a whole.
-THOROUGH_SURVEY = SURVEY._replace(cg_steps=16, last_gain=0.7)
-THOROUGH_KNOTS = KNOTS._replace(cg_steps=30, last_decrease=0.5, last_gain=0.15, fewest_steps=12)
+THOROUGH_SURVEY = SURVEY._replace(cooling=0.77, steady_efficiency=0.13, cg_steps=16, last_gain=0.7)
+THOROUGH_KNOTS = KNOTS._replace(
+    cooling=0.69, cg_steps=30, last_decrease=0.5, last_gain=0.15, fewest_steps=12
+)
