@@ -44,6 +44,7 @@ _SINKING = 5  # in temperatures: poles that all touch the tent would all burst t
 _KNOT_HEAT, _NEXT_HEAT = 1.35, 2.5  # times the last survey's last temperature
 # In tolerances: a search that starts frozen would only confirm the last.
 _LEAST_KNOT_HEAT, _LEAST_NEXT_HEAT = 2, 3
+_FROZEN = 1.3  # the roughness from which a search on the knots has cooled too early
 _PRUNING_COST = 0.1  # in tolerances: what a tent on fewer vertices may lose
 # In tolerances. On a curved tent, what the knots gain is several times what is then left. Where
 # it may stall, as for light poles or a tight tolerance, a whole later round must gain little.
@@ -174,7 +175,7 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
         if wary:
             done = abs(result.log_likelihood - before) < _LAST_ROUND_GAIN * goal.tol
         else:
-            frozen = search.schedule.roughness > _SMOOTH_ENOUGH
+            frozen = search.schedule.roughness > _FROZEN
             done = result.log_likelihood - surveyed < _LAST_KNOT_GAIN * goal.tol and not frozen
         yield Progress(best, done and not search.lost)
         wary = wary or search.lost
