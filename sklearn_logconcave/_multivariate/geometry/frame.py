@@ -39,7 +39,7 @@ def principal_axes(X: Floats, precision: Floats | None) -> Axes:
     extent = np.abs(centred).max(axis=0)
     extent[extent == 0] = 1
     _, spreads, directions = np.linalg.svd(np.linalg.qr(centred / extent, mode="r"))
-    spreads = np.pad(spreads / np.sqrt(len(X)), (0, X.shape[1] - len(spreads)))
+    spreads = np.append(spreads / np.sqrt(len(X)), np.zeros(X.shape[1] - len(spreads)))
 
     magnitudes = np.abs(X).max(axis=0) / extent
     rounding = np.abs(directions) @ (_EPSILON * magnitudes)

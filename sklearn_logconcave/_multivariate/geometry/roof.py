@@ -4,13 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._core.arrays import Floats, Indices, fixed_noise
+from ..._core.arrays import Floats, Indices
 from ._mesh import Mesh
 from ._upper_hull import HullBuilder
+from .order import insertion_order
 from .size import max_facets, too_large
 
-_ROUND_GROWTH = 4
-_LIGHTNESS_STEP = 1e4  # the ratio of weights at which a point goes later
 _FEWEST_HALVED = 2500  # simplices; the number of threads has no say, so it cannot change a fit
 _MOST_SEAMS = 0.2  # for each simplex; with more, the halves repeat too much of each other's work
 _MOST_IMBALANCE = 0.04  # of the simplices, before the halves are cut anew
@@ -23,7 +22,7 @@ class Roofer:
 
     def __init__(self, points: Floats, weights: Floats, tolerance: float) -> None:
         self._points = points
-        self._builder = HullBuilder(points, *_insertion_order(points, weights), tolerance)
+        self._builder = HullBuilder(points, *insertion_order(points, weights), tolerance)
         self._tries = _TRIES if points.shape[1] > 1 else 0
         self._ray: Floats | None = None  # that halves the last roof
 
@@ -65,38 +64,6 @@ class Roofer:
         if outgrown and ray is None:
             raise too_large(n, d, "its triangulation outgrew the cap on memory")
         return roof
-
-
-def _insertion_order(points: Floats, weights: Floats) -> tuple[Indices, Floats]:
-    """An order for building hulls, and the barycentric map of its first simplex.
-
-    Random rounds of growing size keep the work per insertion small; within a round, spatial
-    order keeps walks short. Very light points go last, so that their steep planes do not
-    pass rounding errors on to the others.
-    """
-    n, d = points.shape
-    lightness = np.floor(np.log(weights.max() / weights) / np.log(_LIGHTNESS_STEP))
-    first = _wide_simplex(points, 0.1**lightness)
-    rounds = np.floor(np.log(1 - fixed_noise(n)) / np.log(_ROUND_GROWTH))
-    rounds[first], lightness[first] = 0, -1
-    order = np.lexsort((rounds.astype(np.int8), lightness.astype(np.int8))).astype(np.intc)
-    corners = np.column_stack([points[order[: d + 1]], np.ones(d + 1)])
-    return order, np.ascontiguousarray(np.linalg.inv(corners).T)
-
-
-def _wide_simplex(points: Floats, preference: Floats) -> list[int]:
-    chosen = [int(np.argmax(preference * (1 + _lengths(points))))]
-    residuals = np.asfortranarray(points) - points[chosen[0]]
-    for _ in range(points.shape[1]):
-        distances = _lengths(residuals)
-        chosen.append(int(np.argmax(distances * preference)))
-        axis = residuals[chosen[-1]] / distances[chosen[-1]]
-        residuals -= np.outer(axis, np.einsum("ij,j->i", residuals, axis)).T
-    return chosen
-
-
-def _lengths(rows: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def _halving_ray(mesh: Mesh, heights: Floats) -> Floats:

@@ -16,6 +16,7 @@ from ..geometry._mesh import Mesh
 from ..geometry._points import change_frame
 from ..geometry.data_hull import DegenerateGeometryError, Hull, convex_hull
 from ..geometry.frame import invert_frame, log_abs_determinant, whitening_frame
+from ..geometry.order import spatial_order
 from ..geometry.roof import Roofer
 from ..geometry.size import check_size
 
@@ -25,7 +26,6 @@ _WEIGHT_FLOOR = 1e-13
 _ROUND_TOP = 3  # plus the number of features: the squared radius to which the start is Gaussian
 _LIGHT_POLE = 0.2  # of the mean weight
 _OF_THE_POINTS = "hull", "roofer", "log_jacobian"  # what the weights have no say in
-_MANY_POINTS = 100_000  # from which a rougher spatial order is worth its speed
 
 
 @dataclass(frozen=True)
@@ -166,13 +166,12 @@ def prepare(
         points, weights = _merge_near(points, weights, radius)
         if len(points) <= d or np.linalg.matrix_rank(points - points[0], radius) < d:
             raise DegenerateGeometryError
-    rough = {"leafsize": 8, "balanced_tree": False}
-    tree = KDTree(points, **rough) if n >= _MANY_POINTS else KDTree(points, leafsize=2)
-    weights = np.maximum(weights[tree.indices], _WEIGHT_FLOOR / n)
+    order = spatial_order(points)
+    weights = np.maximum(weights[order], _WEIGHT_FLOOR / n)
     weights /= weights.sum()
-    sources = tree.indices if len(points) == n else None
+    sources = order if len(points) == n else None
     problem = Problem(
-        points[tree.indices], weights, origin, whitening, tolerance, radius, sources, triangulation
+        points[order], weights, origin, whitening, tolerance, radius, sources, triangulation
     )
     if np.linalg.eigvalsh(problem.covariance)[0] < 1e3 * _WEIGHT_FLOOR:
         raise spike_error()

@@ -1,0 +1,6 @@
+import numpy as np
+
+from ..._core.arrays import Floats, Indices
+
+def hilbert_keys(cells: Indices, bits: int) -> np.ndarray: ...
+def wide_simplex(points: Floats, preference: Floats) -> list[int]: ...
