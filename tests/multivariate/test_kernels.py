@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 import oracle
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.integrate import dblquad
 
@@ -15,10 +15,13 @@ from sklearn_logconcave._inference.multiscale.curved import _cubature_rule
 from sklearn_logconcave._multivariate.geometry import roof
 from sklearn_logconcave._multivariate.geometry._integrals import simplex_masses
 from sklearn_logconcave._multivariate.geometry._mesh import Mesh
+from sklearn_logconcave._multivariate.geometry._order import hilbert_keys
+from sklearn_logconcave._multivariate.geometry.order import spatial_order
 from sklearn_logconcave._multivariate.geometry.simplices import draw_barycentric
 from sklearn_logconcave._multivariate.solvers import tent as tents
 from sklearn_logconcave._multivariate.solvers._average import FadingAverage
 from sklearn_logconcave._multivariate.solvers._conjugate import ConjugateGradients
+from sklearn_logconcave._multivariate.solvers._dropping import prominences
 from sklearn_logconcave._multivariate.solvers._kinks import Metric
 from sklearn_logconcave._multivariate.solvers.coarse import coarsen
 from sklearn_logconcave._multivariate.solvers.knots import find_knots
@@ -147,6 +150,10 @@ def matrix_of(metric, tent, temperature=1e-3, chances=None):
     return lower + lower.T + sparse.diags(diagonal)
 
 
+def shuffled(n, rng):
+    return rng.permutation(n).astype(np.intc)
+
+
 def rough_tent(problem, rng):
     return tents.pitch(problem, problem.cold_heights() + 0.2 * rng.random(len(problem.points)))
 
@@ -156,13 +163,14 @@ def rough_tent(problem, rng):
 def test_kinks_do_not_resist_an_affine_change(rng, n, d, chance):
     problem = problem_of(rng.normal(size=(n, d)))
     tent, chances = rough_tent(problem, rng), chance and np.full(n, chance)
-    cold, hot = (matrix_of(Metric(n), tent, heat, chances) for heat in (1e-3, 1))
+    rows = shuffled(n, rng)
+    cold, hot = (matrix_of(Metric(rows), tent, heat, chances) for heat in (1e-3, 1))
     assert abs((cold - hot) @ problem.points).max() < 1e-9 * abs(cold - hot).max()
 
 
 def test_samples_of_a_metric_average_to_it(rng):
     tent = rough_tent(problem_of(rng.normal(size=(30, 4))), rng)
-    metric, chances = Metric(30), rng.uniform(0.1, 0.4, 30)
+    metric, chances = Metric(shuffled(30, rng)), rng.uniform(0.1, 0.4, 30)
     whole = matrix_of(metric, tent).toarray()
     samples = np.array([matrix_of(metric, tent, chances=chances).toarray() for _ in range(500)])
     assert np.linalg.eigvalsh(samples).min() > -1e-12
@@ -174,7 +182,8 @@ def test_samples_of_a_metric_average_to_it(rng):
 @pytest.mark.parametrize(("n", "d"), [(40, 2), (40, 3), (40, 4), (5200, 2)])
 def test_metrics_are_averaged_and_solved(rng, n, d):
     problem = problem_of(rng.normal(size=(n, d)))
-    metric, average, matrices = Metric(n), FadingAverage(n), []
+    rows = shuffled(n, rng)
+    metric, average, matrices = Metric(rows), FadingAverage(n), []
     for step in range(6):
         matrices.append(matrix_of(metric, rough_tent(problem, rng)))
         if step in (2, 4):
@@ -183,8 +192,36 @@ def test_metrics_are_averaged_and_solved(rng, n, d):
     shares = 0.7 ** np.arange(3, -1, -1)
     expected = sum(share * matrix for share, matrix in zip(shares / shares.sum(), matrices[2:]))
     right = rng.normal(size=n)
-    solution = ConjugateGradients(average).solve(right, 5000, 1e-12)
+    solution = ConjugateGradients(average, rows).solve(right, 5000, 1e-12)
     assert_allclose(expected @ solution, right, atol=1e-7)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 4])
+def test_the_spatial_order_of_a_lattice_goes_from_neighbour_to_neighbour(d):
+    cells = np.indices((8,) * d, dtype=np.intc).reshape(d, -1)
+    path = cells.T[hilbert_keys(cells, 3).argsort()]
+    assert (np.abs(np.diff(path, axis=0)).sum(axis=1) == 1).all()
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_an_outlier_does_not_spoil_the_spatial_order(rng, d):
+    X = np.vstack([rng.random((4000, d)), np.full(d, 1e12)])
+    order = spatial_order(X)
+    assert_array_equal(np.sort(order), np.arange(len(X)))
+    steps = np.linalg.norm(np.diff(X[order[order < 4000]], axis=0), axis=1)
+    assert steps.mean() < 1.2 * 4000 ** (-1 / d)
+
+
+def test_prominence_is_the_spread_of_the_slopes_at_a_vertex(rng):
+    tent = rough_tent(problem_of(rng.normal(size=(60, 2))), rng)
+    simplices, expected = tent.mesh.simplices, np.zeros(60)
+    corners = np.insert(tent.problem.points[simplices], 2, 1, axis=2)
+    slopes = np.linalg.solve(corners, tent.heights[simplices, None])[:, :2, 0]
+    for vertex in np.unique(simplices):
+        around = (simplices == vertex).any(axis=1)
+        spread = np.linalg.det(np.cov(slopes[around].T, bias=True))
+        expected[vertex] = abs(spread) ** 0.5 * np.abs(np.linalg.det(corners[around])).sum()
+    assert_allclose(prominences(tent.mesh, tent.heights), expected, atol=1e-6)
 
 
 def test_knots_are_the_corners_of_the_tent(rng):

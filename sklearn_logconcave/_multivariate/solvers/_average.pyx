@@ -114,7 +114,7 @@ cdef void add_task(const Job* job, Py_ssize_t part) noexcept nogil:
 
 
 cdef class FadingAverage:
-    """Blocks of rows of the strict lower triangle, with the diagonal apart.
+    """Blocks of rows of the strict lower triangle, and the diagonal in the poles' order.
 
     Dropping single faded entries would spoil definiteness. So each entry is held as two sums, of
     the older matrices and of the recent ones, and `forget` drops the older ones whole. Nothing is

@@ -181,10 +181,11 @@ cdef class ConjugateGradients:
 
     cdef FadingAverage average
     cdef Part[MAX_PARTS] parts
+    cdef const int[::1] rows
     cdef double[:, ::1] vectors
 
-    def __init__(self, FadingAverage average):
-        self.average, self.vectors = average, np.empty((6, average.n))
+    def __init__(self, FadingAverage average, const int[::1] rows):
+        self.average, self.rows, self.vectors = average, rows, np.empty((6, average.n))
 
     def __dealloc__(self):
         for index in range(MAX_PARTS):
@@ -222,7 +223,7 @@ cdef class ConjugateGradients:
         )
         result = np.empty(average.n)
         cdef double[::1] solution = result
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, row
         cdef double diagonal
         self.make_room()
         with nogil:
@@ -230,10 +231,12 @@ cdef class ConjugateGradients:
             for i in range(average.n):
                 # The ridge keeps the matrix definite in spite of rounding.
                 diagonal = average.older_diagonal[i] + average.recent_diagonal[i]
-                scale[i] = 1 / sqrt(diagonal * (1 + 1e-13) + 1e-290)
-                job.residual[i] = right[i] * scale[i]
+                row = self.rows[i]
+                scale[row] = 1 / sqrt(diagonal * (1 + 1e-13) + 1e-290)
+                job.residual[row] = right[i] * scale[row]
             iterate(team, &job, steps, rtol)
             for i in range(average.n):
-                solution[i] = (job.solution[i] + job.length * job.swept[i]) * scale[i]
+                row = self.rows[i]
+                solution[i] = (job.solution[row] + job.length * job.swept[row]) * scale[row]
                 solution[i] *= average.older_count + average.recent_count
         return result

@@ -13,5 +13,6 @@ cdef struct Sheet:  # what one part of the simplices adds to a metric
 
 cdef class Metric:
     cdef Sheet[MAX_PARTS] sheets
+    cdef const int[::1] rows
     cdef double[:, ::1] diagonals
     cdef Py_ssize_t parts, readings

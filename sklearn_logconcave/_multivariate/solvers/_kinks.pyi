@@ -2,7 +2,7 @@ from ..._core.arrays import Floats, Indices
 from ..geometry._mesh import Mesh
 
 class Metric:
-    def __init__(self, n: int) -> None: ...
+    def __init__(self, rows: Indices) -> None: ...
     def read(
         self,
         mesh: Mesh,

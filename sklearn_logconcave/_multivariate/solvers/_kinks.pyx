@@ -37,6 +37,7 @@ cdef enum:
 cdef struct Job:
     const Cells* cells
     Py_ssize_t n, parts
+    const int* rows
     const double* heights
     const double* masses
     const int* hosts
@@ -69,6 +70,7 @@ cdef inline Py_ssize_t count_pairs(Py_ssize_t k) noexcept nogil:
 
 
 cdef inline void append(Assembly* a, int i, int j, double value) noexcept nogil:
+    i, j = a.job.rows[i], a.job.rows[j]
     a.next_entry.row, a.next_entry.column, a.next_entry.value = max(i, j), min(i, j), value
     a.next_entry += 1
 
@@ -302,10 +304,13 @@ cdef avx2_void assemble_avx2(const Job* job, Py_ssize_t part) noexcept nogil:
 
 
 cdef class Metric:
-    """A sum of sheets, each a diagonal and unsorted entries with repeats, filled by `read`."""
+    """A sum of sheets, each a diagonal and unsorted entries with repeats, filled by `read`.
 
-    def __init__(self, Py_ssize_t n):
-        self.diagonals = np.empty((MAX_PARTS, n))
+    The entries number each pole by its place in `rows`; the diagonals keep the poles' order.
+    """
+
+    def __init__(self, const int[::1] rows):
+        self.rows, self.diagonals = rows, np.empty((MAX_PARTS, len(rows)))
         for part in range(MAX_PARTS):
             self.sheets[part].diagonal = &self.diagonals[part, 0]
 
@@ -329,8 +334,9 @@ cdef class Metric:
         self.parts = count_large_parts(mesh.cells.count, LEAST_HALF, LEAST_PART)
         self.readings += 1
         cdef Job job = Job(
-            &mesh.cells, heights.shape[0], self.parts, &heights[0], &masses[0, 0], &hosts[0],
-            &weights[0], &temperatures[0], NULL, self.readings * self.readings, &self.sheets[0],
+            &mesh.cells, heights.shape[0], self.parts, &self.rows[0], &heights[0], &masses[0, 0],
+            &hosts[0], &weights[0], &temperatures[0], NULL, self.readings * self.readings,
+            &self.sheets[0],
         )
         if chances is not None:
             job.chances = &chances[0]
@@ -343,10 +349,11 @@ cdef class Metric:
                 raise MemoryError
 
     def contents(self):
-        """The diagonal, and the rows, columns and values of the entries below it."""
+        """The diagonal, and the poles and values of the entries on one side of it."""
         layout = np.dtype([("row", np.intc), ("column", np.intc), ("value", float)])
         entries = np.frombuffer(b"".join([
             self.sheets[part].entries.data[:self.sheets[part].size * sizeof(Entry)]
             for part in range(self.parts)
         ]), layout)
-        return np.sum(self.diagonals[:self.parts], axis=0), *(entries[key] for key in layout.names)
+        diagonal, poles = np.sum(self.diagonals[:self.parts], axis=0), np.argsort(self.rows)
+        return diagonal, poles[entries["row"]], poles[entries["column"]], entries["value"]

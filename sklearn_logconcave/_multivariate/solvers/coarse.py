@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.arrays import Floats
 from ..._core.sample_size import lightest_rows
 from ..geometry._mesh import Mesh
+from ._dropping import weights_at_corners
 from .problem import Problem
 from .tent import Tent, pitch, shake, spanning, triangulate
 
@@ -77,17 +78,10 @@ def _thinned(problem: Problem, count: int) -> Subproblem | None:
 
 def carried_weights(problem: Problem, kept: np.ndarray, mesh: Mesh, heights: Floats) -> Floats:
     """The other points' weights go to the corners of their simplices in a mesh of those kept."""
-    n = len(problem.weights)
     mesh, heights = spanning(problem, kept, mesh, heights)
     hosts = mesh.drape(heights)[1]
     hosts[kept] = -1
-    dropped = np.flatnonzero(hosts >= 0)
-    corners = mesh.simplices[hosts[dropped]]
-    offsets = problem.points[dropped] - problem.points[corners[:, 0]]
-    coordinates = np.einsum("ijk,ik->ij", mesh.gradients[hosts[dropped]], offsets)
-    coordinates[:, 0] += 1
-    moved = coordinates.clip(0, 1) * problem.weights[dropped, None]
-    return (problem.weights + np.bincount(corners.ravel(), moved.ravel(), n))[kept]
+    return weights_at_corners(mesh, hosts, problem.weights)[kept]
 
 
 def heavy_points(problem: Problem, tol: float) -> Subproblem | None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Floats
+from ._dropping import prominences
 from .coarse import Subproblem, carried_weights
 from .tent import Tent, shake, stretch, triangulate
 
@@ -23,7 +23,7 @@ class Knots(NamedTuple):
 def find_knots(tent: Tent, tol: float) -> Knots:
     """The sharpest corners, and the simplices at the rim, where sharpness is hard to see."""
     problem, n = tent.problem, len(tent.heights)
-    prominence = _prominence(tent)
+    prominence = prominences(tent.mesh, tent.heights)
     order = np.argsort(prominence, kind="stable")
     sags = np.cumsum((tent.pole_masses * prominence)[order])
     needed, fewest = (
@@ -43,20 +43,3 @@ def find_knots(tent: Tent, tol: float) -> Knots:
     on_edges = len(at_rim) > len(problem.hull.vertices)
     may_stall = needed < fewest or on_edges
     return Knots(Subproblem(poles, kept), stretch(poles, heights, mesh), may_stall)
-
-
-def _prominence(tent: Tent) -> Floats:
-    """About the square of how far the tent would sink at each point without that pole.
-
-    The slopes around a corner span an area; those on a face or along a ridge span none.
-    """
-    mesh = tent.mesh
-
-    def sums(values: Floats) -> Floats:
-        return mesh.sum_at_vertices(values.repeat(3).reshape(-1, 3))
-
-    x, y = np.einsum("ijk,ij->ki", mesh.gradients, tent.heights[mesh.simplices])
-    degrees = np.maximum(tent.degrees, 1)
-    mean_x, mean_y, xx, xy, yy = (sums(values) / degrees for values in (x, y, x * x, x * y, y * y))
-    spread = (xx - mean_x**2) * (yy - mean_y**2) - (xy - mean_x * mean_y) ** 2
-    return np.sqrt(np.abs(spread)) * sums(mesh.determinants)

@@ -6,7 +6,8 @@ average of recent metrics, since any one triangulation shows only some of the ki
 
 import numpy as np
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, Indices
+from ..geometry.order import ranks_of
 from ._average import FadingAverage
 from ._conjugate import ConjugateGradients
 from ._kinks import Metric
@@ -26,9 +27,9 @@ class LocalMetric:
     def __init__(self, start: Tent, schedule: Schedule) -> None:
         self.schedule = schedule
         self.best = self._current = self._trial = start
-        self._average = FadingAverage(len(start.heights))
-        self._metric = Metric(len(start.heights))
-        self._solver = ConjugateGradients(self._average)
+        rows = _sweep_order(start.problem.points)
+        self._metric, self._average = Metric(rows), FadingAverage(len(rows))
+        self._solver = ConjugateGradients(self._average, rows)
         self._lowest = start.objective
         self._move = np.zeros(len(start.heights))
         self._caution, self._faded = schedule.tuning.first_caution, 0.0
@@ -98,6 +99,16 @@ class LocalMetric:
         tents = {id(tent): tent.under(problem) for tent in (self.best, self._current, self._trial)}
         self.best, self._current = tents[id(self.best)], tents[id(self._current)]
         self._trial, self._lowest = tents[id(self._trial)], self._current.objective
+
+
+def _sweep_order(points: Floats) -> Indices:
+    """Each pole's row in the metric.
+
+    A sweep stalls at a row that needs the one before. In two dimensions, rows are too short to
+    hide that, so they go across the plane, where successive poles are seldom neighbours.
+    """
+    n, d = points.shape
+    return ranks_of(points[:, 0]) if d == 2 else np.arange(n, dtype=np.intc)
 
 
 def _shares(tent: Tent, count: float) -> Floats:
