@@ -1,17 +1,13 @@
 from ..._core.arrays import Floats, Indices
 from ..geometry._mesh import Mesh
+from .tunings import Tuning
 
 def inner(a: Floats, b: Floats) -> float: ...
 def balance(
     mesh: Mesh, masses: Floats, heights: Floats, weights: Floats
 ) -> tuple[Floats, Floats, float, float]: ...
 def pole_temperatures(
-    heights: Floats,
-    weights: Floats,
-    hosts: Indices,
-    temperature: float,
-    soft_depth: float,
-    hidden_heat: float,
+    mesh: Mesh, heights: Floats, weights: Floats, hosts: Indices, temperature: float, tuning: Tuning
 ) -> Floats: ...
 def curb_rises(heights: Floats, step: Floats, most: float) -> None: ...
 def moved_heights(

@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs
 
-from ..geometry._mesh cimport Mesh
+from ..geometry._mesh cimport Cells, Mesh
 
 import numpy as np
 
@@ -44,23 +44,36 @@ def balance(Mesh mesh, masses, const double[::1] heights, const double[::1] weig
     return *arrays, integral, integral - dot(weights, heights)
 
 
+cdef void fill_rim(const Cells* cells, double* values, double value) noexcept:
+    """At the vertices of each simplex with a side on the hull."""
+    cdef Py_ssize_t k = cells.d + 1, side, first, corner
+    for side in range(cells.count * k):
+        if cells.neighbours[side] < 0:
+            first = side - side % k
+            for corner in range(first, first + k):
+                values[cells.simplices[corner]] = value
+
+
 def pole_temperatures(
+    Mesh mesh,
     const double[::1] heights,
     const double[::1] weights,
     const int[::1] hosts,
     double temperature,
-    double soft_depth,
-    double hidden_heat,
+    tuning,
 ):
     """Deep poles move in proportion to their depth, so their kinks must be as much softer."""
-    cdef double top = highest(heights), softening = 1 / soft_depth
-    cdef double[2] heats = [temperature, hidden_heat * temperature]
+    cdef double top = highest(heights), softening = 1 / tuning.soft_depth
+    cdef double[2] heats = [temperature, tuning.hidden_heat * temperature]
     cdef Py_ssize_t i
     result = np.empty(heights.shape[0])
     cdef double[::1] temperatures = result
     for i in range(heights.shape[0]):
-        temperatures[i] = heats[hosts[i] >= 0] * weights[i]
-        temperatures[i] *= max((top - heights[i]) * softening, 1.0)
+        temperatures[i] = heats[hosts[i] >= 0]
+    if tuning.rim_heat != 1:
+        fill_rim(&mesh.cells, &temperatures[0], tuning.rim_heat * temperature)
+    for i in range(heights.shape[0]):
+        temperatures[i] *= weights[i] * max((top - heights[i]) * softening, 1.0)
     return result
 
 

@@ -75,15 +75,15 @@ class LocalMetric:
 
     def _read_metric(self, tent: Tent) -> None:
         schedule, tuning, weights = self.schedule, self.schedule.tuning, tent.problem.weights
-        heights, hosts = tent.heights, tent.draped[1]
+        mesh, heights, hosts = tent.mesh, tent.heights, tent.draped[1]
         temperatures = pole_temperatures(
-            heights, weights, hosts, schedule.temperature, tuning.soft_depth, tuning.hidden_heat
+            mesh, heights, weights, hosts, schedule.temperature, tuning
         )
         if tuning.crowding:
             temperatures *= _shares(tent, _UNCROWDED) ** tuning.crowding
-        worth_sampling = tent.mesh.simplices.size >= schedule.sample * len(weights)
+        worth_sampling = mesh.simplices.size >= schedule.sample * len(weights)
         chances = _shares(tent, schedule.sample) if worth_sampling else None
-        self._metric.read(tent.mesh, heights, tent.masses, hosts, weights, temperatures, chances)
+        self._metric.read(mesh, heights, tent.masses, hosts, weights, temperatures, chances)
 
     @property
     def lost(self) -> bool:
