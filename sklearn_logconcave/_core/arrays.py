@@ -31,12 +31,14 @@ def merge_rows(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
     Whole-number weights give the same bits as repeated rows, in any order.
     """
     order = np.argsort(X[:, 0])
-    if (X[order[1:], 0] == X[order[:-1], 0]).any():
+    first = X[order, 0]
+    if tied := (first[1:] == first[:-1]).any():
         order = np.lexsort((weights, *X.T[::-1]))
-    X, weights = X[order], np.ldexp(weights[order], -np.frexp(weights.max())[1])
-    starts = np.flatnonzero(np.append(True, (X[1:] != X[:-1]).any(axis=1)))
-    totals = np.add.reduceat(weights, starts)
-    return X[starts], totals / totals.sum()
+    X, weights = X.take(order, axis=0), np.ldexp(weights[order], -np.frexp(weights.max())[1])
+    if tied:
+        starts = np.flatnonzero(np.append(True, (X[1:] != X[:-1]).any(axis=1)))
+        X, weights = X[starts], np.add.reduceat(weights, starts)
+    return X, weights / weights.sum()
 
 
 def fixed_noise(count: int) -> Floats:

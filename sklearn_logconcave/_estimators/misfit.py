@@ -103,18 +103,19 @@ def direction_name(loads: Floats, names: list[str]) -> str:
     )
 
 
-def project(
-    data: Data,
-) -> Iterator[Projection]:
+def project(data: Data) -> Iterator[Projection]:
     """Fits along the features, and then along the principal axes."""
-    generator, X, weights, shares = np.random.default_rng(0), data.X, data.weights, data.shares
+    X, weights, shares = data.X, data.weights, data.shares
     if len(X) > _MAX_ROWS and weights is None:
-        X, shares = generator.choice(X, _MAX_ROWS, replace=False), np.full(_MAX_ROWS, 1 / _MAX_ROWS)
+        X = np.random.default_rng(0).choice(X, _MAX_ROWS, replace=False)
+        shares = np.full(_MAX_ROWS, 1 / _MAX_ROWS)
+    X = np.asfortranarray(X)  # NumPy is slow to reduce short rows
     for x, name in zip(X.T, data.names):
         yield from _fitted(name, x, weights)
 
     # Along a slanted direction, a lattice would turn into clumps that are not exactly tied.
-    X = spread_ties(X, resolutions_of(X), generator)
+    if (resolutions := resolutions_of(X)).any():
+        X = spread_ties(X, resolutions, np.random.default_rng(0))
     extent = np.ptp(X, axis=0)
     X = (X - X[0]) / extent
     covariance = weighted_covariance(shares, X)

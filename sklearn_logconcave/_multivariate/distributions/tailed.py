@@ -8,7 +8,7 @@ entropy and draws are all exact.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from math import perm
+from math import exp, log, perm
 
 import numpy as np
 from scipy.optimize import brentq
@@ -138,10 +138,10 @@ def _rim(mle: TentDistribution) -> tuple[SimplexMeasure, float]:
 def add_tails(mle: TentDistribution, outside_mass: float) -> TailedTent:
     """Find the rate that puts `outside_mass` outside the hull."""
     rim, top = _rim(mle)
+    log_rim = top + np.log(rim.total)
 
     def log_odds(log_rate: float) -> float:
-        terms = _radial_terms(mle.n_features - 1, np.exp(log_rate))
-        return top + np.log(rim.total) + np.log(terms.sum())
+        return log_rim + log(_radial_terms(mle.n_features - 1, exp(log_rate)).sum())
 
     # Where the whole boundary lies deep, that mass would need a tail flatter than the MLE's own
     # descent from its mean. Keep the descent, and put less outside.

@@ -236,10 +236,11 @@ def simplex_masses(simplices, determinants, heights):
     return integrate(&job, np.empty(simplices.shape))
 
 
-def second_moments(simplices, determinants, heights, const double[:, ::1] features):
+def second_moments(simplices, determinants, heights, features):
     """Integral of u u' exp(tent), where u interpolates the points' `features` linearly."""
     cdef Job job = job_of(simplices, determinants, heights)
-    job.features, job.n_features = &features[0, 0], features.shape[1]
+    cdef const double[:, ::1] rows = np.ascontiguousarray(features)
+    job.features, job.n_features = &rows[0, 0], rows.shape[1]
     sums = integrate(&job, np.zeros((job.parts, job.n_points, job.n_features))).sum(axis=0)
     result = np.einsum("ij,ik->jk", features, sums)
     return (result + result.T) / 2

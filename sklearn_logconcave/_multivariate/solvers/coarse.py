@@ -38,9 +38,7 @@ class Subproblem(NamedTuple):
         """The same function as a tent on all the points, with the other poles touching it."""
         mesh, heights = spanning(whole, self.kept, tent.mesh, tent.heights)
         draped = mesh.drape(heights)
-        lifted = Tent(whole, draped[0], mesh, tent.masses)
-        vars(lifted).update(draped=draped)
-        return lifted
+        return Tent(whole, draped[0], mesh, tent.masses, draped)
 
 
 def coarsen(problem: Problem) -> Subproblem | None:

@@ -73,9 +73,9 @@ class Problem:
         """The points in the data's units."""
         return self.origin + self.points @ invert_frame(self.whitening)
 
-    @property
+    @cached_property
     def has_light_poles(self) -> bool:
-        return bool(self.weights.min() < _LIGHT_POLE * self.weights.mean())
+        return bool(self.weights.min() < _LIGHT_POLE / len(self.weights))
 
     @cached_property
     def hull(self) -> Hull:
@@ -125,11 +125,11 @@ class Problem:
 
 def _has_near_twins(points: Floats, radius: float) -> bool:
     """Only the few points with a near neighbour in the first coordinate need a search."""
-    order = np.argsort(points[:, 0])
-    close = np.diff(points[order, 0]) <= radius
-    suspects = points[order[np.append(close, False) | np.append(False, close)]]
-    if not len(suspects):
+    ascending = np.sort(points[:, 0])
+    close = ascending[1:] - ascending[:-1] <= radius
+    if not close.any():
         return False
+    suspects = points[np.argsort(points[:, 0])[np.append(close, False) | np.append(False, close)]]
     return bool(
         KDTree(suspects).query(suspects, k=[2], distance_upper_bound=radius)[0].min() < np.inf
     )
@@ -170,9 +170,8 @@ def prepare(
     weights = np.maximum(weights[order], _WEIGHT_FLOOR / n)
     weights /= weights.sum()
     sources = order if len(points) == n else None
-    problem = Problem(
-        points[order], weights, origin, whitening, tolerance, radius, sources, triangulation
-    )
+    points = points.take(order, axis=0)
+    problem = Problem(points, weights, origin, whitening, tolerance, radius, sources, triangulation)
     if np.linalg.eigvalsh(problem.covariance)[0] < 1e3 * _WEIGHT_FLOOR:
         raise spike_error()
     return problem

@@ -68,6 +68,11 @@ def _takes_haste(problem: Problem, goal: Goal) -> bool:
     return d > 2 and bool(even) and not _is_doubtful(problem, goal)
 
 
+def _has_many_faint_poles(problem: Problem) -> bool:
+    n = len(problem.weights)
+    return bool(np.count_nonzero(problem.weights < _FAINT_POLE / n) > _MOST_FAINT_SHARE * n)
+
+
 def takes_rounds(problem: Problem, goal: Goal) -> bool:
     """Few poles matter in two dimensions, unless many are on the hull or weigh next to nothing."""
     n, d = problem.points.shape
@@ -76,7 +81,7 @@ def takes_rounds(problem: Problem, goal: Goal) -> bool:
         and goal.may_drop_poles
         and n >= _FEWEST_FOR_ROUNDS
         and goal.tol <= _LOOSEST_FOR_ROUNDS
-        and not (goal.confirm and np.mean(n * problem.weights < _FAINT_POLE) > _MOST_FAINT_SHARE)
+        and not (goal.confirm and _has_many_faint_poles(problem))
         and len(problem.hull.vertices) < _MOST_HULL_SHARE * n
     )
 

@@ -25,11 +25,20 @@ class Tent:
     function sigma of Cule, Samworth and Stewart, which both solvers minimise.
     """
 
-    def __init__(self, problem: Problem, heights: Floats, mesh: Mesh, masses: Floats) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        heights: Floats,
+        mesh: Mesh,
+        masses: Floats,
+        draped: tuple[Floats, Indices] | None = None,
+    ) -> None:
         self.problem, self.heights, self.mesh, self.masses = problem, heights, mesh, masses
         self.pole_masses, self.subgradient, self.integral, self.objective = balance(
             mesh, masses, heights, problem.weights
         )
+        if draped is not None:
+            self.draped = draped
 
     @cached_property
     def degrees(self) -> Indices:
@@ -48,9 +57,7 @@ class Tent:
 
     def under(self, problem: Problem) -> "Tent":
         """The same tent, for other weights on the same points."""
-        tent = Tent(problem, self.heights, self.mesh, self.masses)
-        vars(tent).update(draped=self.draped)
-        return tent
+        return Tent(problem, self.heights, self.mesh, self.masses, self.draped)
 
     def as_distribution(self) -> TentDistribution:
         """The normalised density, on the poles that are vertices."""
@@ -80,9 +87,13 @@ def pitch(problem: Problem, heights: Floats) -> Tent:
     return stretch(problem, heights, mesh)
 
 
-def stretch(problem: Problem, heights: Floats, mesh: Mesh) -> Tent:
-    """The function that is linear on each simplex of a given mesh."""
-    return Tent(problem, heights, mesh, problem.integrate(mesh, heights))
+def stretch(problem: Problem, heights: Floats, mesh: Mesh, hosts: Indices | None = None) -> Tent:
+    """The function that is linear on each simplex of a given mesh.
+
+    If every pole is known to touch it, their `hosts` save draping it.
+    """
+    draped = None if hosts is None else (heights, hosts)
+    return Tent(problem, heights, mesh, problem.integrate(mesh, heights), draped)
 
 
 def spanning(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.arrays import Floats, weighted_sum
+from ..._core.arrays import Floats, weighted_covariance, weighted_sum
 from ..geometry._integrals import second_moments
 from .problem import Problem
 from .tent import Tent, pitch, shake, stretch
@@ -10,6 +10,7 @@ from .tent import Tent, pitch, shake, stretch
 _SHAPING_STEPS = 4
 _MOST_FLATTENING = 0.4  # of the tent's curvature, in one step
 _SHAPED = 2e-3  # the predicted gain below which shaping stops
+_SHAPING_RIDGE, _MATCHING_RIDGE = 1e-6, 1e-15  # as shares of a Hessian's trace
 
 
 def normalised(problem: Problem, heights: Floats) -> Tent:
@@ -23,16 +24,25 @@ def _unit_mass(tent: Tent) -> Tent:
     return Tent(tent.problem, heights, tent.mesh, tent.masses / tent.integral)
 
 
+def _with_coordinates(problem: Problem, feature: Floats) -> Floats:
+    """The standardised points and one more feature, in columns: NumPy is slow on short rows."""
+    return np.array([*problem.standardised.T, feature]).T
+
+
+def _inverse(hessian: Floats, ridge: float) -> Floats:
+    return np.linalg.inv(hessian + ridge * hessian.trace() * np.eye(len(hessian)))
+
+
 def shaped(tent: Tent) -> Tent:
     """Tilt and scale a start towards the data. Their covariance stands in for the Hessian."""
     problem, length = tent.problem, 1.0
-    features = np.column_stack([problem.standardised, tent.heights])
+    features = _with_coordinates(problem, tent.heights)
     features -= weighted_sum(problem.weights, features)
-    covariance = np.einsum("i,ij,ik->jk", problem.weights, features, features)
+    inverse = _inverse(weighted_covariance(problem.weights, features), _SHAPING_RIDGE)
     scale = 1.0
     for _ in range(_SHAPING_STEPS):
         gradient = weighted_sum(tent.subgradient, features)
-        step = -length * np.linalg.lstsq(covariance, gradient, rcond=1e-6)[0]
+        step = -length * inverse @ gradient
         step /= max(1, abs(step[-1]) / (_MOST_FLATTENING * scale))
         if -gradient @ step < _SHAPED:
             break
@@ -50,9 +60,10 @@ def match_mean(tent: Tent) -> Tent:
 
     It is the best such tilt, and leaves the triangulation and its concavity as they are.
     """
-    problem, mesh = tent.problem, tent.mesh
-    features = np.ascontiguousarray(np.insert(problem.standardised, 0, 1, axis=1))
-    tent = stretch(problem, tent.draped[0] - np.log(tent.integral), mesh)
+    problem, mesh, (heights, hosts) = tent.problem, tent.mesh, tent.draped
+    features = _with_coordinates(problem, np.ones(len(heights)))
+    heights = heights - np.log(tent.integral)
+    tent = Tent(problem, heights, mesh, tent.masses / tent.integral, (heights, hosts))
     previous = 0.0
     for _ in range(50):
         gradient = weighted_sum(tent.subgradient, features)
@@ -61,12 +72,13 @@ def match_mean(tent: Tent) -> Tent:
             break
         if error > 0.05 * previous:
             hessian = second_moments(mesh.simplices, mesh.determinants, tent.heights, features)
-        step = weighted_sum(np.linalg.lstsq(hessian, gradient, rcond=None)[0], features.T)
+            inverse = _inverse(hessian, _MATCHING_RIDGE)
+        step = weighted_sum(inverse @ gradient, features.T)
         previous = error
         room = 1 + tent.heights.max() - tent.heights
         step /= max(1, float((-step / room).max()))
         for length in 0.5 ** np.arange(20):
-            trial = stretch(problem, tent.heights - length * step, mesh)
+            trial = stretch(problem, tent.heights - length * step, mesh, hosts)
             if trial.objective < tent.objective + 1e-13:
                 tent = trial
                 break
