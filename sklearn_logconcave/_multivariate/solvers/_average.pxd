@@ -8,7 +8,7 @@ cdef struct Cell:
 cdef struct Block:  # the rows from `first` to `end` of a strict lower triangle
     Py_ssize_t first, end
     Buffer cells, starts  # compressed rows
-    Buffer next_cells, next_starts, bounds, sorted_entries, places
+    Buffer next_cells, next_starts, bounds, sorted_entries, sums
     bint failed
 
 

@@ -1,5 +1,6 @@
 """A fading average of sparse positive definite matrices."""
 
+from libc.math cimport fabs
 from libc.stdlib cimport free
 from libc.string cimport memset
 
@@ -58,41 +59,36 @@ cdef Py_ssize_t sort_entries(const Job* job, Block* block) noexcept nogil:
 
 
 cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
+    """Every cell is written, and kept only if it holds something: a branch would cost more."""
     cdef const Py_ssize_t* bounds = <Py_ssize_t*>block.bounds.data
     cdef const Py_ssize_t* old_starts = <Py_ssize_t*>block.starts.data
     cdef const Entry* entries = <Entry*>block.sorted_entries.data
     cdef const Cell* old = <Cell*>block.cells.data
     cdef Py_ssize_t* starts = <Py_ssize_t*>block.next_starts.data
     cdef Cell* cells = <Cell*>block.next_cells.data
-    # Where each column was last written: in this row exactly if it is not before the row's start.
-    cdef Py_ssize_t* places = <Py_ssize_t*>block.places.data
-    cdef double weight = job.weight, ageing = job.ageing
-    cdef Py_ssize_t size = 0, row, e, place, start
+    cdef double* sums = <double*>block.sums.data  # of the row's new entries; zero between rows
+    cdef double weight = job.weight, ageing = job.ageing, older, recent
+    cdef Py_ssize_t size = 0, row, e
     cdef int column
-    cdef Py_ssize_t fresh
-    memset(places, -1, block.end * sizeof(Py_ssize_t))
+    memset(sums, 0, block.end * sizeof(double))
     for row in range(block.end - block.first):
-        starts[row] = start = size
-        if ageing:
-            # Cells that only the forgotten matrices had are dropped.
-            for e in range(old_starts[row], old_starts[row + 1]):
-                column, fresh = old[e].column, old[e].recent != 0
-                cells[size].older, cells[size].recent = ageing * old[e].recent, 0
-                cells[size].column = column
-                places[column] = (size + 1) * fresh - 1
-                size += fresh
-        else:
-            for e in range(old_starts[row], old_starts[row + 1]):
-                cells[size] = old[e]
-                places[old[e].column] = size
-                size += 1
+        starts[row] = size
+        for e in range(bounds[row], bounds[row + 1]):
+            sums[entries[e].column] += entries[e].value
+        for e in range(old_starts[row], old_starts[row + 1]):
+            column, older, recent = old[e].column, old[e].older, old[e].recent
+            if ageing:
+                older, recent = ageing * recent, 0
+            recent += weight * sums[column]
+            cells[size].older, cells[size].recent, cells[size].column = older, recent, column
+            sums[column] = 0
+            size += fabs(older) + fabs(recent) > 0
         for e in range(bounds[row], bounds[row + 1]):
             column = entries[e].column
-            cells[size].older, cells[size].recent, cells[size].column = 0, 0, column
-            fresh = places[column] < start
-            place = places[column] = max(places[column], size * fresh)
-            cells[place].recent += weight * entries[e].value
-            size += fresh
+            recent = weight * sums[column]
+            cells[size].older, cells[size].recent, cells[size].column = 0, recent, column
+            sums[column] = 0
+            size += fabs(recent) > 0
     starts[block.end - block.first] = size
 
 
@@ -136,7 +132,7 @@ cdef class FadingAverage:
                 reserve(&block.starts, size)
                 and reserve(&block.next_starts, size)
                 and reserve(&block.bounds, size)
-                and reserve(&block.places, block.end * sizeof(Py_ssize_t))
+                and reserve(&block.sums, block.end * sizeof(double))
             ):
                 raise MemoryError
             memset(block.starts.data, 0, size)
@@ -149,7 +145,7 @@ cdef class FadingAverage:
             free(self.blocks[part].next_starts.data)
             free(self.blocks[part].bounds.data)
             free(self.blocks[part].sorted_entries.data)
-            free(self.blocks[part].places.data)
+            free(self.blocks[part].sums.data)
 
     def forget(self):
         """From the next `add` on, keep only what was added since the last call."""
