@@ -8,6 +8,8 @@ import numpy as np
 
 cdef double LONGEST_MOVE = 0.5  # of a pole, in height
 cdef double LONGEST_RELATIVE_MOVE = 0.35  # of its depth, if that is more
+cdef enum:
+    RIM_LAYERS = 2
 
 
 cdef double highest(const double[::1] heights) noexcept:
@@ -44,14 +46,24 @@ def balance(Mesh mesh, masses, const double[::1] heights, const double[::1] weig
     return *arrays, integral, integral - dot(weights, heights)
 
 
-cdef void fill_rim(const Cells* cells, double* values, double value) noexcept:
-    """At the vertices of each simplex with a side on the hull."""
-    cdef Py_ssize_t k = cells.d + 1, side, first, corner
+cdef void heat_rim(const Cells* cells, double* factors, double heat) noexcept:
+    """Raise the factors to `heat` on the hull, and to half as much with each edge from there."""
+    cdef Py_ssize_t k = cells.d + 1, side, simplex, j, _
+    cdef const int* corners
+    cdef double hottest
     for side in range(cells.count * k):
         if cells.neighbours[side] < 0:
-            first = side - side % k
-            for corner in range(first, first + k):
-                values[cells.simplices[corner]] = value
+            corners = cells.simplices + side - side % k
+            for j in range(1, k):
+                factors[corners[(side + j) % k]] = heat
+    for _ in range(RIM_LAYERS):
+        for simplex in range(cells.count):
+            corners, hottest = cells.simplices + simplex * k, 0
+            for j in range(k):
+                hottest = max(hottest, factors[corners[j]])
+            if hottest > 2:
+                for j in range(k):
+                    factors[corners[j]] = max(factors[corners[j]], hottest / 2)
 
 
 def pole_temperatures(
@@ -68,12 +80,12 @@ def pole_temperatures(
     cdef Py_ssize_t i
     result = np.empty(heights.shape[0])
     cdef double[::1] temperatures = result
+    temperatures[:] = 1
+    if tuning.rim_heat > 1:
+        heat_rim(&mesh.cells, &temperatures[0], tuning.rim_heat)
     for i in range(heights.shape[0]):
-        temperatures[i] = heats[hosts[i] >= 0]
-    if tuning.rim_heat != 1:
-        fill_rim(&mesh.cells, &temperatures[0], tuning.rim_heat * temperature)
-    for i in range(heights.shape[0]):
-        temperatures[i] *= weights[i] * max((top - heights[i]) * softening, 1.0)
+        temperatures[i] *= heats[hosts[i] >= 0] * weights[i]
+        temperatures[i] *= max((top - heights[i]) * softening, 1.0)
     return result
 
 

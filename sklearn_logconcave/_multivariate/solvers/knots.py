@@ -10,7 +10,7 @@ from .tent import Tent, shake, stretch, triangulate
 
 # The mean squared sinking, in tolerances, of the poles that are dropped. It is taken one pole at a
 # time, which is far less than the tent loses without them all.
-_DROPPED_SAG = 9e-4
+_DROPPED_SAG = 7e-4
 _FEWEST_KNOTS = 3.5  # times n^(2/3); a curved tent needs more
 
 

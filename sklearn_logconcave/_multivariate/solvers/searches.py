@@ -41,14 +41,14 @@ _MOST_HULL_SHARE = 0.1
 _FAINT_POLE, _MOST_FAINT_SHARE = 1e-3, 0.05  # of the mean weight; of the poles
 _MOST_ROUNDS = 8
 _SINKING = 5  # in temperatures: poles that all touch the tent would all burst through it at once
-_KNOT_HEAT, _NEXT_HEAT = 1.35, 2.5  # times the last survey's last temperature
+_KNOT_HEAT, _NEXT_HEAT = 1.25, 2.5  # times the last survey's last temperature
 # In tolerances: a search that starts frozen would only confirm the last.
-_LEAST_KNOT_HEAT, _LEAST_NEXT_HEAT = 2, 3
-_FROZEN = 1.3  # the roughness from which a search on the knots has cooled too early
+_LEAST_KNOT_HEAT, _LEAST_NEXT_HEAT = 1.8, 3
+_FROZEN = 1.6  # the roughness from which a search on the knots has cooled too early
 _PRUNING_COST = 0.1  # in tolerances: what a tent on fewer vertices may lose
 # In tolerances. On a curved tent, what the knots gain is several times what is then left. Where
 # it may stall, as for light poles or a tight tolerance, a whole later round must gain little.
-_LAST_KNOT_GAIN, _LAST_ROUND_GAIN = 4, 0.7
+_LAST_KNOT_GAIN, _LAST_ROUND_GAIN = 4.5, 0.7
 
 
 def local_metric_steps(start: Tent, goal: Goal) -> Iterator[Progress]:

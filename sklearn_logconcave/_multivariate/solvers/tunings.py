@@ -24,7 +24,7 @@ class Tuning(NamedTuple):
     forgotten_after: float = 2  # e-foldings of the average
     soft_depth: float = 5  # below which kinks soften
     hidden_heat: float = 1  # the temperature's factor for a pole under the tent
-    rim_heat: float = 1  # and for one at the rim, where slivers make the metric too stiff
+    rim_heat: float = 1  # and for one on the hull, where slivers make the metric too stiff
     # A vertex in many simplices has little mass in each, which softens its folds as heat does.
     crowding: float = 0  # so its temperature falls with this power of their number
     cg_steps: int = 12
@@ -77,52 +77,54 @@ BRISK_SOLID = Tuning(
 
 # In two dimensions: on all the poles to see which matter, and then on those alone.
 SURVEY = Tuning(
-    cold_temperature=7e-4,
-    warm_temperature=9e-4,
-    cooling=0.73,
-    fastest_warming=1.15,
-    steady_efficiency=0.17,
+    cold_temperature=1.15e-3,
+    warm_temperature=1.05e-3,
+    cooling=0.7,
+    fastest_warming=1.13,
+    steady_efficiency=0.2,
     window=3,
-    memory=0.57,
-    forgotten_after=0.8,
+    memory=0.46,
+    forgotten_after=1.45,
     soft_depth=10,
-    hidden_heat=2.7,
+    hidden_heat=4.2,
+    rim_heat=12,
     cg_steps=6,
-    trust=75,
-    stride=1.2,
-    first_caution=0.43,
+    stride=1.16,
+    first_caution=0.32,
     steepest_rise=7,
-    momentum=0.14,
-    pull=0.32,
-    last_decrease=25,
-    last_gain=1.45,
+    momentum=0.11,
+    pull=0.28,
+    last_decrease=29,
+    last_gain=2.9,
     watch=3,
-    fewest_steps=10,
+    fewest_steps=8,
 )
 KNOTS = Tuning(
     hottest=3e-3,
-    cooling=0.61,
+    cooling=0.63,
     fastest_warming=1.2,
-    steady_efficiency=0.39,
+    steady_efficiency=0.375,
     window=3,
     memory=0.63,
-    forgotten_after=1.35,
-    soft_depth=3.2,
-    hidden_heat=2.1,
-    cg_steps=12,
-    worst_setback=15,
-    stride=0.6,
-    first_caution=0.36,
-    steepest_rise=9,
+    forgotten_after=1.9,
+    soft_depth=3.7,
+    hidden_heat=2,
+    cg_steps=16,
+    worst_setback=13,
+    stride=0.5,
+    first_caution=0.34,
+    steepest_rise=10,
     momentum=0.1,
-    pull=0.3,
-    last_decrease=0.85,
-    last_gain=0.35,
+    pull=0.32,
+    last_decrease=1.4,
+    last_gain=0.28,
     watch=3,
     fewest_steps=8,
 )
 # Conjugate gradients are slow to move a wide flat face as a whole.
-THOROUGH_SURVEY = SURVEY._replace(cooling=0.77, steady_efficiency=0.13, cg_steps=16, last_gain=0.7)
+THOROUGH_SURVEY = SURVEY._replace(
+    cooling=0.77, steady_efficiency=0.13, memory=0.57, cg_steps=16, last_gain=0.7, fewest_steps=10
+)
 THOROUGH_KNOTS = KNOTS._replace(
-    cooling=0.69, cg_steps=30, last_decrease=0.5, last_gain=0.15, fewest_steps=12
+    cooling=0.69, cg_steps=30, stride=0.6, last_decrease=0.5, last_gain=0.15, fewest_steps=12
 )
