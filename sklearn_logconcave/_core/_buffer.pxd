@@ -1,6 +1,6 @@
 # Memory that a kernel keeps between calls: a fresh page costs as much as the work done on it.
 
-from libc.stdlib cimport realloc
+from libc.stdlib cimport free, realloc
 
 cdef extern from "memory_hints.h" nogil:
     void prefetch(const void* address)
@@ -23,3 +23,11 @@ cdef inline bint reserve(Buffer* buffer, Py_ssize_t size) noexcept nogil:
     ask_for_huge_pages(larger, size)
     buffer.data, buffer.size = larger, size
     return True
+
+
+cdef inline bint renew(Buffer* buffer, Py_ssize_t size) noexcept nogil:
+    """As `reserve`, where the contents need not be kept."""
+    if size > buffer.size:
+        free(buffer.data)
+        buffer.data, buffer.size = NULL, 0
+    return reserve(buffer, size)

@@ -4,7 +4,7 @@ from libc.math cimport fabs
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from ..._core._buffer cimport reserve
+from ..._core._buffer cimport renew, reserve
 from ..._core._team cimport Task, Team, count_large_parts, current_team, part_start
 from ._kinks cimport Entry, Metric, Sheet
 
@@ -45,7 +45,7 @@ cdef Py_ssize_t sort_entries(const Job* job, Block* block) noexcept nogil:
     for row in range(rows):
         bounds[row + 2] += bounds[row + 1]
     count = bounds[rows + 1]
-    if not reserve(&block.sorted_entries, count * sizeof(Entry)):
+    if not renew(&block.sorted_entries, count * sizeof(Entry)):
         return -1
     result = <Entry*>block.sorted_entries.data
     for sheet in range(job.n_sheets):
@@ -96,7 +96,7 @@ cdef void add_task(const Job* job, Py_ssize_t part) noexcept nogil:
     cdef Block* block = job.blocks + part
     cdef Py_ssize_t rows = block.end - block.first, count = sort_entries(job, block), i, sheet
     cdef Py_ssize_t room = min((<Py_ssize_t*>block.starts.data)[rows] + count, rows * block.end)
-    block.failed = count < 0 or not reserve(&block.next_cells, (room + 1) * sizeof(Cell))
+    block.failed = count < 0 or not renew(&block.next_cells, (room + 1) * sizeof(Cell))
     if block.failed:
         return
     merge_rows(job, block)

@@ -9,7 +9,7 @@ from libc.math cimport sqrt
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from ..._core._buffer cimport Buffer, reserve
+from ..._core._buffer cimport Buffer, renew
 from ..._core._team cimport MAX_PARTS, Task, Team, current_team
 from ._average cimport Block, Cell, FadingAverage
 from ._kinks cimport Entry
@@ -60,11 +60,13 @@ cdef void backward(const Part* part, double* v) noexcept nogil:
     cdef const int* columns = <int*>part.columns.data
     cdef const int* rows = <int*>part.rows.data
     cdef Py_ssize_t run, j
-    cdef double value
+    cdef double[WIDTH] sums
     for run in range(part.n_runs - 1, -1, -1):
-        value = v[rows[run]]
+        # All loads come before any store, and the filling zeros are stored first.
         for j in range(WIDTH):
-            v[columns[run * WIDTH + j]] += values[run * WIDTH + j] * value
+            sums[j] = v[columns[run * WIDTH + j]] + values[run * WIDTH + j] * v[rows[run]]
+        for j in range(WIDTH - 1, -1, -1):
+            v[columns[run * WIDTH + j]] = sums[j]
 
 
 cdef void lay_out(const Job* job, Py_ssize_t index) noexcept nogil:
@@ -204,10 +206,10 @@ cdef class ConjugateGradients:
             count = (<Py_ssize_t*>block.starts.data)[rows]
             runs = count // WIDTH + rows + 2
             if not (
-                reserve(&part.values, runs * WIDTH * sizeof(double))
-                and reserve(&part.columns, runs * WIDTH * sizeof(int))
-                and reserve(&part.rows, runs * sizeof(int))
-                and reserve(&part.couplings, min(index, 1) * count * sizeof(Entry))
+                renew(&part.values, runs * WIDTH * sizeof(double))
+                and renew(&part.columns, runs * WIDTH * sizeof(int))
+                and renew(&part.rows, runs * sizeof(int))
+                and renew(&part.couplings, min(index, 1) * count * sizeof(Entry))
             ):
                 raise MemoryError
 

@@ -13,7 +13,7 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from ..._core._buffer cimport prefetch, reserve
+from ..._core._buffer cimport prefetch, renew
 from ..._core._team cimport MAX_PARTS, Task, Team, count_large_parts, current_team, part_start
 from ..geometry._dimension cimport MAX_DIMENSION, MAX_NODES, by_dimension
 from ..geometry._elimination cimport MAX_GRADIENTS, batch_gradients
@@ -272,7 +272,7 @@ cdef inline void assemble(Py_ssize_t d, const Job* job, Py_ssize_t part) noexcep
     a.first = part_start(job.cells.count, job.parts, part)
     a.end = part_start(job.cells.count, job.parts, part + 1)
     count, sheet.size = a.end - a.first, -1
-    if not reserve(&sheet.scratch, (2 * count + job.n + 1) * sizeof(int) + job.n):
+    if not renew(&sheet.scratch, (2 * count + job.n + 1) * sizeof(int) + job.n):
         return
     a.ranks = <int*>sheet.scratch.data
     chosen, hidden = a.ranks + count, a.ranks + 2 * count
@@ -282,7 +282,7 @@ cdef inline void assemble(Py_ssize_t d, const Job* job, Py_ssize_t part) noexcep
         hidden[n_hidden] = i
         n_hidden += (a.first <= job.hosts[i]) & (job.hosts[i] < a.end)
     room = count * (count_pairs(k) + k * k) + n_hidden * (count_pairs(k) + k)
-    if not reserve(&sheet.entries, room * sizeof(Entry)):
+    if not renew(&sheet.entries, room * sizeof(Entry)):
         return
 
     a.entries = a.next_entry = <Entry*>sheet.entries.data
