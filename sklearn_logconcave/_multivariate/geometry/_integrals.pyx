@@ -222,9 +222,9 @@ cdef Job job_of(
 
 
 cdef integrate(Job* job, result):
-    cdef double[::1] flat = result.reshape(-1)
+    cdef double[:, ::1] rows = result
     cdef Team team = current_team()
-    job.result = &flat[0]
+    job.result = &rows[0, 0]
     with nogil:
         team.run(<Task>integrate_avx2 if avx2_chosen() else <Task>integrate_plain, job, job.parts)
     return result
@@ -241,6 +241,6 @@ def second_moments(simplices, determinants, heights, features):
     cdef Job job = job_of(simplices, determinants, heights)
     cdef const double[:, ::1] rows = np.ascontiguousarray(features)
     job.features, job.n_features = &rows[0, 0], rows.shape[1]
-    sums = integrate(&job, np.zeros((job.parts, job.n_points, job.n_features))).sum(axis=0)
-    result = np.einsum("ij,ik->jk", features, sums)
+    sums = integrate(&job, np.zeros((job.parts, features.size))).sum(axis=0)
+    result = np.einsum("ij,ik->jk", features, sums.reshape(features.shape))
     return (result + result.T) / 2

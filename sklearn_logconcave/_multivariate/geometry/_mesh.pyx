@@ -54,14 +54,12 @@ cdef avx2_void measure_avx2(Job* job, Py_ssize_t part) noexcept nogil:
     by_dimension(job.cells.d, measure_part, job, part)
 
 
-cdef measure(const Cells* cells, bint inverting, result):
-    cdef double[::1] flat = result.reshape(-1)
+cdef measure(const Cells* cells, bint inverting, double* result):
     cdef Team team = current_team()
     cdef Py_ssize_t parts = count_parts(cells.count, LEAST_PART)
-    cdef Job job = Job(cells, cells.count, parts, inverting, NULL, NULL, &flat[0])
+    cdef Job job = Job(cells, cells.count, parts, inverting, NULL, NULL, result)
     with nogil:
         team.run(<Task>measure_avx2 if avx2_chosen() else <Task>measure_plain, &job, parts)
-    return result
 
 
 cdef void invert_one(const Cells* cells, int simplex, double* gradients) noexcept nogil:
@@ -269,8 +267,9 @@ cdef class Mesh:
         self.cells = Cells(
             d, count, &point_view[0, 0], &simplex_view[0, 0], &neighbour_view[0, 0], NULL
         )
-        self.determinants = measure(&self.cells, False, np.empty(count))
-        cdef const double[::1] determinants = self.determinants
+        self.determinants = np.empty(count)
+        cdef double[::1] determinants = self.determinants
+        measure(&self.cells, False, &determinants[0])
         cdef double total = 0, least = INFINITY
         for i in range(count):
             total, least = total + determinants[i], min(least, determinants[i])
@@ -279,9 +278,10 @@ cdef class Mesh:
     cdef const Cells* tabulated(self) except NULL:
         """The cells, with their table of gradients."""
         cdef Py_ssize_t d = self.cells.d
-        cdef const double[:, :, ::1] table
+        cdef double[:, :, ::1] table
         if self.table is None:
-            table = array = measure(&self.cells, True, np.empty((self.cells.count, d + 1, d)))
+            table = array = np.empty((self.cells.count, d + 1, d))
+            measure(&self.cells, True, &table[0, 0, 0])
             # Another thread may have got here first, and be reading its table.
             if self.table is None:
                 self.table, self.cells.gradients = array, &table[0, 0, 0]

@@ -36,6 +36,14 @@ cdef struct Seam:  # a ridge whose other facet has the ray
     Py_ssize_t place  # among the neighbours
 
 
+cdef inline uint64_t scrambled(uint64_t count) noexcept:
+    """The SplitMix64 sequence. Seeding one of NumPy's would cost half a small hull."""
+    cdef uint64_t bits = count * 0x9E3779B97F4A7C15ULL
+    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9ULL
+    bits = (bits ^ bits >> 27) * 0x94D049BB133111EBULL
+    return bits ^ bits >> 31
+
+
 cdef inline void insert_some(Py_ssize_t d, Hull* h) noexcept nogil:
     """The ray if there is one, and then points, until it is time to look for Ctrl-C."""
     cdef double[MAX_NODES] x
@@ -160,14 +168,17 @@ cdef class HullBuilder:
     cdef Hull[2] hulls
     cdef const double[:, ::1] points, first_barycentric
     cdef const int[::1] order
-    cdef const uint64_t[::1] codes
+    cdef uint64_t[::1] codes
     cdef Side[:, ::1] waiting
 
     def __init__(self, points, order, first_barycentric, double wall_tolerance):
         cdef Hull* h
+        cdef Py_ssize_t i
         self.points, self.order, self.first_barycentric = points, order, first_barycentric
         # Keys are sums of even codes, plus one. Being odd, none can make a product vanish.
-        self.codes = np.random.SFC64(0).random_raw(CODED_SPECIALS + len(points)) << np.uint64(1)
+        self.codes = np.empty(CODED_SPECIALS + len(points), dtype=np.uint64)
+        for i in range(self.codes.shape[0]):
+            self.codes[i] = scrambled(i + 1) << 1
         self.waiting = np.empty((2, len(self.codes)), dtype=np.uint32)
         for part in range(2):
             h = &self.hulls[part]

@@ -242,15 +242,19 @@ cdef inline void add_folds(
     cdef Py_ssize_t[MAX_NODES] owned
     cdef int[LANES] batch
     cdef Lanes[MAX_GRADIENTS] lanes
-    cdef double[MAX_GRADIENTS] gradients
+    cdef double[MAX_GRADIENTS] room
+    cdef const double* gradients = room
     cdef double stands_for
     for rank in range(count):
-        if rank % LANES == 0:
-            for lane in range(<size_t>LANES):
-                batch[lane] = chosen[min(rank + lane, count - 1)]
-            batch_gradients(k - 1, a.cells.points, a.cells.simplices, batch, lanes)
-        for j in range(width):
-            gradients[j] = (<double*>lanes)[j * LANES + rank % LANES]
+        if a.cells.gradients:
+            gradients = a.cells.gradients + chosen[rank] * width
+        else:
+            if rank % LANES == 0:
+                for lane in range(<size_t>LANES):
+                    batch[lane] = chosen[min(rank + lane, count - 1)]
+                batch_gradients(k - 1, a.cells.points, a.cells.simplices, batch, lanes)
+            for j in range(width):
+                room[j] = (<double*>lanes)[j * LANES + rank % LANES]
         if k > 3:
             prefetch_neighbours(a, k, chosen[min(rank + LOOK_AHEAD, count - 1)])
         here, n_owned = chosen[rank], 0

@@ -9,13 +9,6 @@ def balance(
 def pole_temperatures(
     mesh: Mesh, heights: Floats, weights: Floats, hosts: Indices, temperature: float, tuning: Tuning
 ) -> Floats: ...
-def curb_rises(heights: Floats, step: Floats, most: float) -> None: ...
 def moved_heights(
-    heights: Floats,
-    draped: Floats,
-    step: Floats,
-    move: Floats,
-    length: float,
-    momentum: float,
-    pull: float,
+    heights: Floats, draped: Floats, step: Floats, move: Floats, length: float, tuning: Tuning
 ) -> Floats: ...

@@ -2,6 +2,7 @@
 
 from libc.math cimport fabs
 
+from ..geometry._dimension cimport by_dimension
 from ..geometry._mesh cimport Cells, Mesh
 
 import numpy as np
@@ -46,9 +47,9 @@ def balance(Mesh mesh, masses, const double[::1] heights, const double[::1] weig
     return *arrays, integral, integral - dot(weights, heights)
 
 
-cdef void heat_rim(const Cells* cells, double* factors, double heat) noexcept:
+cdef inline void heat_rim(Py_ssize_t d, const Cells* cells, double* factors, double heat) noexcept:
     """Raise the factors to `heat` on the hull, and to half as much with each edge from there."""
-    cdef Py_ssize_t k = cells.d + 1, side, simplex, j, _
+    cdef Py_ssize_t k = d + 1, side, simplex, j, _
     cdef const int* corners
     cdef double hottest
     for side in range(cells.count * k):
@@ -75,14 +76,14 @@ def pole_temperatures(
     tuning,
 ):
     """Deep poles move in proportion to their depth, so their kinks must be as much softer."""
-    cdef double top = highest(heights), softening = 1 / tuning.soft_depth
+    cdef double top = highest(heights), softening = 1 / tuning.soft_depth, rim_heat = tuning.rim_heat
     cdef double[2] heats = [temperature, tuning.hidden_heat * temperature]
     cdef Py_ssize_t i
     result = np.empty(heights.shape[0])
     cdef double[::1] temperatures = result
     temperatures[:] = 1
-    if tuning.rim_heat > 1:
-        heat_rim(&mesh.cells, &temperatures[0], tuning.rim_heat)
+    if rim_heat > 1:
+        by_dimension(mesh.cells.d, heat_rim, &mesh.cells, &temperatures[0], rim_heat)
     for i in range(heights.shape[0]):
         temperatures[i] *= heats[hosts[i] >= 0] * weights[i]
         temperatures[i] *= max((top - heights[i]) * softening, 1.0)
@@ -93,13 +94,13 @@ cdef inline double longest_move(double depth) noexcept:
     return max(LONGEST_RELATIVE_MOVE * depth, LONGEST_MOVE)
 
 
-def curb_rises(const double[::1] heights, double[::1] step, double most):
+cdef void curb_rises(const double[::1] heights, double top, double[::1] step, double most) noexcept:
     """Let no pole rise by over `most` times the mean step, as shares of their longest moves.
 
     The step is uphill, so a rise is negative. A vertex of slivers alone shows none of the kinks
     above it, and would burst through the whole tent.
     """
-    cdef double top = highest(heights), total = 0
+    cdef double total = 0
     cdef Py_ssize_t n = heights.shape[0], i
     for i in range(n):
         total += fabs(step[i]) / longest_move(top - heights[i])
@@ -111,17 +112,18 @@ def curb_rises(const double[::1] heights, double[::1] step, double most):
 def moved_heights(
     const double[::1] heights,
     const double[::1] draped,
-    const double[::1] step,
+    double[::1] step,
     double[::1] move,
     double length,
-    double momentum,
-    double pull,
+    tuning,
 ):
-    """Replace `move` by the step with momentum, and add it, and `pull` of each gap to the tent."""
-    cdef double top = highest(heights), limit
+    """Replace `move` by the step with momentum, and add it, and a share of each gap to the tent."""
+    cdef double top = highest(heights), momentum = tuning.momentum, pull = tuning.pull, limit
     cdef Py_ssize_t i
     result = np.empty(heights.shape[0])
     cdef double[::1] moved = result
+    if tuning.steepest_rise is not None:
+        curb_rises(heights, top, step, tuning.steepest_rise)
     for i in range(heights.shape[0]):
         limit = longest_move(top - heights[i])
         move[i] = max(min(length * step[i] + momentum * move[i], limit), -limit)

@@ -11,7 +11,7 @@ from ..geometry.order import ranks_of
 from ._average import FadingAverage
 from ._conjugate import ConjugateGradients
 from ._kinks import Metric
-from ._poles import curb_rises, inner, moved_heights, pole_temperatures
+from ._poles import inner, moved_heights, pole_temperatures
 from .problem import Problem
 from .schedule import Schedule
 from .tent import Tent, pitch
@@ -38,11 +38,7 @@ class LocalMetric:
         current, tuning = self._current, self.schedule.tuning
         uphill, length = self._newton_step()
         heights, draped = current.heights, current.draped[0]
-        if tuning.steepest_rise is not None:
-            curb_rises(heights, uphill, tuning.steepest_rise)
-        heights = moved_heights(
-            heights, draped, uphill, self._move, length, tuning.momentum, tuning.pull
-        )
+        heights = moved_heights(heights, draped, uphill, self._move, length, tuning)
 
         self._trial = trial = pitch(current.problem, heights)
         gain = trial.log_likelihood - self.best.log_likelihood
