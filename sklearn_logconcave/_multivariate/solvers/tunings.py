@@ -78,7 +78,7 @@ BRISK_SOLID = Tuning(
 # In two dimensions: on all the poles to see which matter, and then on those alone.
 SURVEY = Tuning(
     cold_temperature=1.15e-3,
-    warm_temperature=1.05e-3,
+    warm_temperature=1.3e-3,
     cooling=0.7,
     fastest_warming=1.13,
     steady_efficiency=0.2,
@@ -97,7 +97,7 @@ SURVEY = Tuning(
     last_decrease=29,
     last_gain=2.9,
     watch=3,
-    fewest_steps=8,
+    fewest_steps=9,
 )
 KNOTS = Tuning(
     hottest=3e-3,
@@ -123,7 +123,7 @@ KNOTS = Tuning(
 )
 # Conjugate gradients are slow to move a wide flat face as a whole.
 THOROUGH_SURVEY = SURVEY._replace(
-    cooling=0.77, steady_efficiency=0.13, memory=0.57, cg_steps=16, last_gain=0.7, fewest_steps=10
+    steady_efficiency=0.13, memory=0.57, rim_heat=1, cg_steps=16, last_decrease=5, last_gain=0.7
 )
 THOROUGH_KNOTS = KNOTS._replace(
     cooling=0.69, cg_steps=30, stride=0.6, last_decrease=0.5, last_gain=0.15, fewest_steps=12
