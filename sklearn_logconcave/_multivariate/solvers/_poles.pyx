@@ -9,6 +9,7 @@ import numpy as np
 
 cdef double LONGEST_MOVE = 0.5  # of a pole, in height
 cdef double LONGEST_RELATIVE_MOVE = 0.35  # of its depth, if that is more
+cdef double SHALLOWEST_RIM = 1  # in depth: on a flat tent, heat would only stir up the rim
 cdef enum:
     RIM_LAYERS = 2
 
@@ -47,16 +48,20 @@ def balance(Mesh mesh, masses, const double[::1] heights, const double[::1] weig
     return *arrays, integral, integral - dot(weights, heights)
 
 
-cdef inline void heat_rim(Py_ssize_t d, const Cells* cells, double* factors, double heat) noexcept:
-    """Raise the factors to `heat` on the hull, and to half as much with each edge from there."""
-    cdef Py_ssize_t k = d + 1, side, simplex, j, _
+cdef inline void heat_rim(
+    Py_ssize_t d, const Cells* cells, const double* heights, double top, double heat, double* factors
+) noexcept:
+    """Raise the factors to `heat` at the hull's deep vertices, and to half with each edge on."""
+    cdef Py_ssize_t k = d + 1, side, simplex, vertex, j, _
     cdef const int* corners
     cdef double hottest
     for side in range(cells.count * k):
         if cells.neighbours[side] < 0:
             corners = cells.simplices + side - side % k
             for j in range(1, k):
-                factors[corners[(side + j) % k]] = heat
+                vertex = corners[(side + j) % k]
+                if top - heights[vertex] > SHALLOWEST_RIM:
+                    factors[vertex] = heat
     for _ in range(RIM_LAYERS):
         for simplex in range(cells.count):
             corners, hottest = cells.simplices + simplex * k, 0
@@ -83,7 +88,9 @@ def pole_temperatures(
     cdef double[::1] temperatures = result
     temperatures[:] = 1
     if rim_heat > 1:
-        by_dimension(mesh.cells.d, heat_rim, &mesh.cells, &temperatures[0], rim_heat)
+        by_dimension(
+            mesh.cells.d, heat_rim, &mesh.cells, &heights[0], top, rim_heat, &temperatures[0]
+        )
     for i in range(heights.shape[0]):
         temperatures[i] *= heats[hosts[i] >= 0] * weights[i]
         temperatures[i] *= max((top - heights[i]) * softening, 1.0)

@@ -44,6 +44,8 @@ _SINKING = 5  # in temperatures: poles that all touch the tent would all burst t
 _KNOT_HEAT, _NEXT_HEAT = 1.25, 2.5  # times the last survey's last temperature
 # In tolerances: a search that starts frozen would only confirm the last.
 _LEAST_KNOT_HEAT, _LEAST_NEXT_HEAT = 1.8, 3
+# A rough survey means wide flat faces, which take much heat to crease anew.
+_ROUGH_SURVEY, _LEAST_ROUGH_HEAT = 1.5, 12
 _FROZEN = 1.6  # the roughness from which a search on the knots has cooled too early
 _PRUNING_COST = 0.1  # in tolerances: what a tent on fewer vertices may lose
 # In tolerances. On a curved tent, what the knots gain is several times what is then left. Where
@@ -152,7 +154,7 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
     """
     best, temperature, warm = start, _first_temperature(SURVEY, goal), goal.warm
     before = -np.inf
-    wary = False
+    wary = rough = False
     doubtful = goal.tol < DEFAULT_TOL or (goal.confirm and start.problem.has_light_poles)
     for _ in range(_MOST_ROUNDS):
         survey = _survey(best, THOROUGH_SURVEY if wary else SURVEY, goal.tol, temperature, warm)
@@ -161,10 +163,11 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
             best = _better(best, survey.best)
             yield Progress(best, False)
         surveyed, temperature = survey.best.log_likelihood, survey.schedule.temperature
+        rough = rough or survey.schedule.roughness > _ROUGH_SURVEY
 
         knots = find_knots(survey.best, goal.tol)
         del survey  # its metric is the largest thing in memory
-        wary = wary or doubtful or knots.may_stall
+        wary = wary or doubtful or rough or knots.may_stall
         tuning = THOROUGH_KNOTS if wary else KNOTS
         heat = max(_KNOT_HEAT * temperature, _LEAST_KNOT_HEAT * goal.tol)
         search = LocalMetric(knots.tent, Schedule(tuning, goal.tol, heat))
@@ -185,7 +188,8 @@ def _rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
         yield Progress(best, done and not search.lost)
         wary = wary or search.lost
         before, warm = best.log_likelihood, True
-        temperature = max(_NEXT_HEAT * temperature, _LEAST_NEXT_HEAT * goal.tol)
+        least = _LEAST_ROUGH_HEAT if rough else _LEAST_NEXT_HEAT
+        temperature = max(_NEXT_HEAT * temperature, least * goal.tol)
     yield from _careful(best, goal._replace(warm=True))
 
 

@@ -1,6 +1,6 @@
 """The local-metric solver's constants, for each kind of search.
 
-They were fitted by minimising the work to come well within `tol`, on some two hundred simulated
+They were fitted by minimising the work to come well within `tol`, on about a thousand simulated
 problems; benchmarks/accuracy.py checks them on others.
 """
 
@@ -24,7 +24,7 @@ class Tuning(NamedTuple):
     forgotten_after: float = 2  # e-foldings of the average
     soft_depth: float = 5  # below which kinks soften
     hidden_heat: float = 1  # the temperature's factor for a pole under the tent
-    rim_heat: float = 1  # and for one on the hull, where slivers make the metric too stiff
+    rim_heat: float = 1  # and for a deep one on the hull, where slivers make the metric too stiff
     # A vertex in many simplices has little mass in each, which softens its folds as heat does.
     crowding: float = 0  # so its temperature falls with this power of their number
     cg_steps: int = 12
