@@ -178,3 +178,39 @@ def test_a_search_on_knots_that_goes_astray_is_not_believed(rng, monkeypatch):
     monkeypatch.setattr(f"{searches}.KNOTS", reckless)
     monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.schedule._SETBACK", 1e4)
     assert MultiLogConcaveDensity().fit(X).log_likelihood_ > expected - 1e-4
+
+
+def test_a_search_on_knots_that_freezes_is_not_believed(rng, monkeypatch):
+    X = rng.gamma(3.0, size=(1000, 2))
+    expected = MultiLogConcaveDensity(tol=1e-5).fit(X).log_likelihood_
+    searches = "sklearn_logconcave._multivariate.solvers.searches"
+    monkeypatch.setattr(f"{searches}.KNOTS", KNOTS._replace(cooling=1e-4, steady_efficiency=10))
+    assert MultiLogConcaveDensity().fit(X).log_likelihood_ > expected - 1e-4
+
+
+def disc(rng, n):
+    X = rng.normal(size=(n, 2))
+    return X / np.linalg.norm(X, axis=1, keepdims=True) * np.sqrt(rng.random((n, 1)))
+
+
+STALLS = {
+    "a vertex bursts through": (19, lambda rng: rng.exponential(size=(1300, 2))),
+    "a flank lags": (3312773448, lambda rng: rng.gamma(3, size=(1300, 2)).round(1)),
+    "a flat rim is stirred up": (3296789049, lambda rng: disc(rng, 2600)),
+    "a crease must move": (2094885043, lambda rng: rng.random((1500, 2))),
+}
+
+
+@pytest.mark.parametrize("stall", STALLS)
+def test_samples_on_which_a_hasty_search_stalls(monkeypatch, stall):
+    seed, draw = STALLS[stall]
+    X = draw(np.random.default_rng(seed))
+    fit = MultiLogConcaveDensity().fit(X)
+    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.searches._MOST_HULL_SHARE", 0)
+    assert fit.log_likelihood_ > MultiLogConcaveDensity(tol=1e-5).fit(X).log_likelihood_ - 1e-4
+
+
+def test_six_features_need_no_more_iterations_than_three(rng):
+    fit = MultiLogConcaveDensity().fit(rng.normal(size=(150, 6)))
+    assert fit.converged_
+    assert fit.n_iter_ < 20

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.integrate import dblquad
+from scipy.sparse.csgraph import dijkstra
 
 from sklearn_logconcave._inference.multiscale._cubature import curved_masses
 from sklearn_logconcave._inference.multiscale.curved import _cubature_rule
@@ -23,9 +24,11 @@ from sklearn_logconcave._multivariate.solvers._average import FadingAverage
 from sklearn_logconcave._multivariate.solvers._conjugate import ConjugateGradients
 from sklearn_logconcave._multivariate.solvers._dropping import prominences
 from sklearn_logconcave._multivariate.solvers._kinks import Metric
+from sklearn_logconcave._multivariate.solvers._poles import moved_heights, pole_temperatures
 from sklearn_logconcave._multivariate.solvers.coarse import coarsen
 from sklearn_logconcave._multivariate.solvers.knots import find_knots
 from sklearn_logconcave._multivariate.solvers.problem import prepare
+from sklearn_logconcave._multivariate.solvers.tunings import Tuning
 
 
 def one_simplex(k):
@@ -222,6 +225,27 @@ def test_prominence_is_the_spread_of_the_slopes_at_a_vertex(rng):
         spread = np.linalg.det(np.cov(slopes[around].T, bias=True))
         expected[vertex] = abs(spread) ** 0.5 * np.abs(np.linalg.det(corners[around])).sum()
     assert_allclose(prominences(tent.mesh, tent.heights), expected, atol=1e-6)
+
+
+def test_the_rim_is_heated_where_it_lies_deep(rng):
+    problem = problem_of(rng.normal(size=(400, 2)))
+    tent = tents.pitch(problem, problem.cold_heights())
+    tuning, ones = Tuning(rim_heat=8, soft_depth=np.inf), np.ones(400)
+    arguments = ones, tent.draped[1], 1, tuning
+    heats = pole_temperatures(tent.mesh, tent.heights, *arguments)
+    pairs = tent.mesh.simplices.ravel(), np.roll(tent.mesh.simplices, 1, axis=1).ravel()
+    edges = sparse.csr_matrix((np.ones(len(pairs[0])), pairs), shape=(400, 400))
+    steps = dijkstra(edges, False, problem.hull.vertices, unweighted=True, min_only=True)
+    assert_array_equal(heats, np.maximum(8 / 2**steps, 1))
+    assert_array_equal(pole_temperatures(tent.mesh, 0.01 * tent.heights, *arguments), ones)
+
+
+def test_no_pole_rises_far_more_than_the_others_move():
+    heights, step = np.zeros(100), np.full(100, 1e-3)
+    step[:2] = -0.051, 0.051
+    tuning = Tuning(steepest_rise=5, momentum=0)
+    moved = moved_heights(heights, heights, step, np.zeros(100), -1, tuning)
+    assert_allclose(moved, [5 * 2e-3, -0.051] + [-1e-3] * 98)
 
 
 def test_knots_are_the_corners_of_the_tent(rng):
