@@ -2,7 +2,7 @@
 
     python benchmarks/campaign.py [--seconds 300] [--first-seed 0]
 
-docs/architecture.md says how to run it under AddressSanitizer.
+docs/contributing.md says how to run it under AddressSanitizer.
 """
 
 import argparse

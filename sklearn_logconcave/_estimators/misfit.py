@@ -25,6 +25,7 @@ _SIGNIFICANT = 1.7
 _TAIL_RATE = 3
 _LARGE = 0.04  # in probability
 _MAX_ROWS = 50_000  # enough to see a large distance
+_TOL = 1e-3  # of each fit; it moves the distance by about 1e-4
 _SKEWED = 0.25  # the mean's distance above the median, in mean absolute deviations from that
 _FEW_VALUES = 0.2  # distinct values, as a share of the sample size
 
@@ -128,7 +129,7 @@ def project(data: Data) -> Iterator[Projection]:
 def _fitted(name: str, x: Floats, weights: Floats | None) -> Iterator[Projection]:
     if x.min() < x.max():
         try:
-            fit = estimate(x, weights, len(x), Settings(extend_tails=False, tol=1e-4))
+            fit = estimate(x, weights, len(x), Settings(extend_tails=False, tol=_TOL))
         except ValueError:  # a spike, which says nothing about the shape
             return
         yield compare(name, fit)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.integrate import dblquad
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import ConvexHull
 
 from sklearn_logconcave._inference.multiscale._cubature import curved_masses
 from sklearn_logconcave._inference.multiscale.curved import _cubature_rule
@@ -17,6 +18,7 @@ from sklearn_logconcave._multivariate.geometry import roof
 from sklearn_logconcave._multivariate.geometry._integrals import simplex_masses
 from sklearn_logconcave._multivariate.geometry._mesh import Mesh
 from sklearn_logconcave._multivariate.geometry._order import hilbert_keys
+from sklearn_logconcave._multivariate.geometry.data_hull import convex_hull
 from sklearn_logconcave._multivariate.geometry.order import spatial_order
 from sklearn_logconcave._multivariate.geometry.simplices import draw_barycentric
 from sklearn_logconcave._multivariate.solvers import tent as tents
@@ -213,6 +215,20 @@ def test_an_outlier_does_not_spoil_the_spatial_order(rng, d):
     assert_array_equal(np.sort(order), np.arange(len(X)))
     steps = np.linalg.norm(np.diff(X[order[order < 4000]], axis=0), axis=1)
     assert steps.mean() < 1.2 * 4000 ** (-1 / d)
+
+
+@pytest.mark.parametrize("shape", ["normal", "lattice", "circle", "needle"])
+def test_setting_inner_points_aside_keeps_the_hull(rng, shape):
+    X = rng.normal(size=(500, 2))
+    X = {
+        "normal": X,
+        "lattice": np.unique(X.round(), axis=0),
+        "circle": X / np.linalg.norm(X, axis=1, keepdims=True),
+        "needle": X @ [[1, 2], [1e-7, 0]],
+    }[shape]
+    hull, whole = convex_hull(X), ConvexHull(X)
+    assert set(hull.vertices) == set(whole.vertices)
+    assert hull.volume == pytest.approx(whole.volume, rel=1e-6)
 
 
 def test_prominence_is_the_spread_of_the_slopes_at_a_vertex(rng):

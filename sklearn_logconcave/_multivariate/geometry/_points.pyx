@@ -1,6 +1,6 @@
 """Where points lie: in another frame, and relative to a convex hull."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, hypot
 
 from ._dimension cimport dot
 
@@ -43,3 +43,31 @@ def gauge(const double[:, ::1] normals, const double[::1] reaches, const double[
                 furthest = max(furthest, along - reaches[f])
             out[0, i], out[1, i] = largest, furthest
     return result
+
+
+def outer_points(const double[:, ::1] points, double margin):
+    """The bivariate points that are not `margin` inside the octagon of the extreme ones."""
+    cdef Py_ssize_t n = points.shape[0], i, side, count = 0
+    cdef double[8] along_x = [1, 1, 0, -1, -1, -1, 0, 1], along_y = [0, 1, 1, 1, 0, -1, -1, -1]
+    cdef double[8] x, y, normal_x, normal_y, limit
+    cdef double reach, furthest
+    cdef bint outer
+    result = np.empty(n + 1, dtype=np.intc)
+    cdef int[::1] kept = result
+    for side in range(8):
+        furthest = -INFINITY
+        for i in range(n):
+            reach = along_x[side] * points[i, 0] + along_y[side] * points[i, 1]
+            if reach > furthest:
+                furthest, x[side], y[side] = reach, points[i, 0], points[i, 1]
+    for side in range(8):
+        normal_x[side], normal_y[side] = y[(side + 1) % 8] - y[side], x[side] - x[(side + 1) % 8]
+        limit[side] = normal_x[side] * x[side] + normal_y[side] * y[side]
+        limit[side] -= margin * hypot(normal_x[side], normal_y[side])
+    for i in range(n):
+        outer = False
+        for side in range(8):
+            outer |= normal_x[side] * points[i, 0] + normal_y[side] * points[i, 1] > limit[side]
+        kept[count] = i
+        count += outer
+    return result[:count]

@@ -6,6 +6,9 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from ..._core.arrays import Floats, Indices
+from ._points import outer_points
+
+_SAFELY_INSIDE = 1e-6  # in whitened units: more than Qhull merges
 
 
 class DegenerateGeometryError(ValueError):
@@ -30,6 +33,14 @@ def convex_hull(points: Floats) -> Hull:
         ends = np.array([points.argmin(), points.argmax()], dtype=np.intc)
         low, high = points[ends, 0]
         return Hull(np.array([[-1.0, low], [1.0, -high]]), ends, high - low)
+    if points.shape[1] == 2:
+        outer = outer_points(np.ascontiguousarray(points), _SAFELY_INSIDE)
+        hull = _qhull(points[outer])
+        return hull._replace(vertices=outer[hull.vertices])
+    return _qhull(points)
+
+
+def _qhull(points: Floats) -> Hull:
     for options in ("Qt", "Qt Q12 C-1e-11", "Qt Q12 Qs C-1e-8"):
         try:
             hull = ConvexHull(points, qhull_options=options)

@@ -28,10 +28,10 @@ class Roofer:
 
     def mesh(self, heights: Floats, is_sound: Callable[[Mesh], bool]) -> Mesh | None:
         """None if rounding has misled the insertion."""
-        halved = self._ray is not None
-        mesh = self._checked(self._in_halves(heights), is_sound)
+        ray, self._ray = self._ray, None
+        mesh = None if ray is None else self._checked(self._in_halves(heights, ray), is_sound)
         if mesh is None:
-            self._ray, self._tries = None, self._tries - halved
+            self._ray, self._tries = None, self._tries - (ray is not None)
             mesh = self._checked(self._build(heights, None), is_sound)
         if mesh and self._ray is None and self._tries > 0 and len(mesh.simplices) >= _FEWEST_HALVED:
             self._ray = _halving_ray(mesh, heights)
@@ -43,9 +43,8 @@ class Roofer:
         mesh = None if roof is None else Mesh(self._points, *roof)
         return mesh if mesh and is_sound(mesh) else None
 
-    def _in_halves(self, heights: Floats) -> tuple[Indices, Indices] | None:
-        ray, self._ray = self._ray, None
-        roof = None if ray is None else self._build(heights, ray)
+    def _in_halves(self, heights: Floats, ray: Floats) -> tuple[Indices, Indices] | None:
+        roof = self._build(heights, ray)
         if roof is None:
             return None
         keys, places = self._builder.seams()

@@ -55,13 +55,14 @@ class LocalMetric:
     def _newton_step(self) -> tuple[Floats, float]:
         """The metric's uphill direction, and the negative multiple of it to take."""
         schedule, gradient = self.schedule, self._current.subgradient
-        self._faded += 1 - schedule.memory
+        memory = schedule.memory
+        self._faded += 1 - memory
         if self._faded > schedule.tuning.forgotten_after:
             self._average.forget()
             self._faded = 0.0
         # A step that is taken back still teaches the metric about the kinks it ran into.
         self._read_metric(self._trial)
-        self._average.add(schedule.memory, self._metric)
+        self._average.add(memory, self._metric)
 
         uphill = self._solver.solve(gradient, schedule.cg_steps, _CG_TOL)
         decrease = inner(gradient, uphill)
