@@ -33,8 +33,8 @@ class MultiLogConcaveDensity(SmoothableEstimator):
     """Log-concave density estimate of a few features; a drop-in for `KernelDensity`.
 
     The cost grows about in proportion to the rows, but steeply with the features: a thousand rows
-    take a twentieth of a second in two dimensions, and minutes in six. Larger problems than anyone
-    would wait for are refused; use PCA or `LogConcaveCopulaDensity` for them.
+    take a fortieth of a second in two dimensions, and twenty seconds in six. Larger problems than
+    anyone would wait for are refused; use PCA or `LogConcaveCopulaDensity` for them.
 
     The fit maximises the weighted mean log-likelihood over all log-concave densities. The result's
     logarithm is a tent stretched over poles at the data, whose heights y minimise the convex
