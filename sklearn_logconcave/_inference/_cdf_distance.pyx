@@ -8,6 +8,7 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint64_t
 
+from .._core._splitmix cimport next_bits
 from .._univariate.solvers._active_set cimport ActiveSet
 from .._univariate.distributions._convolution cimport Curve, smoothed_cdf_at, smoothed_logpdf_at
 from .._univariate._segments cimport interpolate, segment_mass
@@ -159,12 +160,7 @@ cdef Extreme largest_difference(Group a, Group b) noexcept nogil:
 
 
 cdef inline double uniform(uint64_t* state) noexcept nogil:
-    """SplitMix64: a NumPy generator for each permutation would cost more than its two fits."""
-    state[0] += 0x9E3779B97F4A7C15ULL
-    cdef uint64_t z = state[0]
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
-    return ((z ^ (z >> 31)) >> 11) / 9007199254740992.0
+    return (next_bits(state) >> 11) / 9007199254740992.0
 
 
 def cdf_distance(const double[::1] x, const double[::1] y, bint smoothed):

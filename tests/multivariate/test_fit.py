@@ -210,7 +210,7 @@ def test_samples_on_which_a_hasty_search_stalls(monkeypatch, stall):
     assert fit.log_likelihood_ > MultiLogConcaveDensity(tol=1e-5).fit(X).log_likelihood_ - 1e-4
 
 
-def test_six_features_need_no_more_iterations_than_three(rng):
+def test_six_features_need_few_iterations(rng):
     fit = MultiLogConcaveDensity().fit(rng.normal(size=(150, 6)))
     assert fit.converged_
     assert fit.n_iter_ < 20

@@ -11,6 +11,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from ..._core._buffer cimport reserve
+from ..._core._splitmix cimport next_bits
 from ..._core._team cimport Task, Team, current_team
 from ._dimension cimport MAX_NODES, by_dimension, dot
 from ._facets cimport (
@@ -34,14 +35,6 @@ cdef enum Neighbour:
 cdef struct Seam:  # a ridge whose other facet has the ray
     uint64_t key
     Py_ssize_t place  # among the neighbours
-
-
-cdef inline uint64_t scrambled(uint64_t count) noexcept:
-    """The SplitMix64 sequence. Seeding one of NumPy's would cost half a small hull."""
-    cdef uint64_t bits = count * 0x9E3779B97F4A7C15ULL
-    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9ULL
-    bits = (bits ^ bits >> 27) * 0x94D049BB133111EBULL
-    return bits ^ bits >> 31
 
 
 cdef inline void insert_some(Py_ssize_t d, Hull* h) noexcept nogil:
@@ -174,11 +167,12 @@ cdef class HullBuilder:
     def __init__(self, points, order, first_barycentric, double wall_tolerance):
         cdef Hull* h
         cdef Py_ssize_t i
+        cdef uint64_t state = 0
         self.points, self.order, self.first_barycentric = points, order, first_barycentric
         # Keys are sums of even codes, plus one. Being odd, none can make a product vanish.
         self.codes = np.empty(CODED_SPECIALS + len(points), dtype=np.uint64)
         for i in range(self.codes.shape[0]):
-            self.codes[i] = scrambled(i + 1) << 1
+            self.codes[i] = next_bits(&state) << 1
         self.waiting = np.empty((2, len(self.codes)), dtype=np.uint32)
         for part in range(2):
             h = &self.hulls[part]

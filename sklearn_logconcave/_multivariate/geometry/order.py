@@ -41,7 +41,7 @@ def insertion_order(points: Floats, weights: Floats) -> tuple[Indices, Floats]:
     """
     n, d = points.shape
     lightness = np.floor(np.log(weights.max() / weights) / np.log(_LIGHTNESS_STEP))
-    first = wide_simplex(points, np.exp(-np.log(10) * lightness))
+    first = wide_simplex(points, 0.1**lightness)
     rounds, stride = np.zeros(n, dtype=np.int8), 1
     while (stride := stride * _ROUND_GROWTH) < n:
         rounds[::stride] -= 1

@@ -49,7 +49,8 @@ def balance(Mesh mesh, masses, const double[::1] heights, const double[::1] weig
 
 
 cdef inline void heat_rim(
-    Py_ssize_t d, const Cells* cells, const double* heights, double top, double heat, double* factors
+    Py_ssize_t d, const Cells* cells, const double* heights, double top, double heat,
+    double* factors,
 ) noexcept:
     """Raise the factors to `heat` at the hull's deep vertices, and to half with each edge on."""
     cdef Py_ssize_t k = d + 1, side, simplex, vertex, j, _
@@ -81,7 +82,8 @@ def pole_temperatures(
     tuning,
 ):
     """Deep poles move in proportion to their depth, so their kinks must be as much softer."""
-    cdef double top = highest(heights), softening = 1 / tuning.soft_depth, rim_heat = tuning.rim_heat
+    cdef double top = highest(heights), softening = 1 / tuning.soft_depth
+    cdef double rim_heat = tuning.rim_heat
     cdef double[2] heats = [temperature, tuning.hidden_heat * temperature]
     cdef Py_ssize_t i
     result = np.empty(heights.shape[0])

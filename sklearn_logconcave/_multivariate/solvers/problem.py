@@ -125,11 +125,11 @@ class Problem:
 
 def _has_near_twins(points: Floats, radius: float) -> bool:
     """Only the few points with a near neighbour in the first coordinate need a search."""
-    ascending = np.sort(points[:, 0])
-    close = ascending[1:] - ascending[:-1] <= radius
-    if not close.any():
+    order = np.argsort(points[:, 0])
+    close = np.diff(points[order, 0]) <= radius
+    suspects = points[order[np.append(close, False) | np.append(False, close)]]
+    if not len(suspects):
         return False
-    suspects = points[np.argsort(points[:, 0])[np.append(close, False) | np.append(False, close)]]
     return bool(
         KDTree(suspects).query(suspects, k=[2], distance_upper_bound=radius)[0].min() < np.inf
     )

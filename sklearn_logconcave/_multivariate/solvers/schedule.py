@@ -46,11 +46,10 @@ class Schedule:
         self.tuning, self.tol, self.temperature = tuning, tol, temperature
         self.roughness = 0.0
         self.travelling = False
-        self.n_steps = 0  # since the last reheating
         self.typical_decrease = 0.0
         self._care = 1 + _CARE_PER_DIGIT * max(math.log10(DEFAULT_TOL / tol), 0)
         self._decrease = 0.0  # what the last step would have predicted at its full length
-        self._gains: list[float] = []  # of each of those steps, on the best value
+        self._gains: list[float] = []  # of each step since the last reheating, on the best value
         self._predicted: list[float] = []
 
     @property
@@ -70,6 +69,10 @@ class Schedule:
         """A step that adds more to the objective is taken back."""
         return min(_SETBACK * self.typical_decrease, self.tuning.worst_setback * self.temperature)
 
+    @property
+    def n_steps(self) -> int:
+        return len(self._gains)
+
     def gain(self, steps: int) -> float:
         """Over so many of the latest steps."""
         return sum(self._gains[-steps:])
@@ -86,7 +89,6 @@ class Schedule:
     def record(self, gain: float, descent: float) -> None:
         """Note how much the step improved on the best log-likelihood, and the lowest objective."""
         self._gains.append(gain)
-        self.n_steps += 1
         allowed = self._predicted[-1]
         self.travelling = allowed < self._decrease and descent > _TRUSTED_EFFICIENCY * allowed
         if self.travelling:
@@ -120,7 +122,7 @@ class Schedule:
 
     def reheat(self) -> None:
         """Return to a jitter well above the tolerance, and cool more carefully this time."""
-        self.n_steps, self._gains, self._predicted = 0, [], []
+        self._gains, self._predicted = [], []
         self._care += 1
         factor = _REHEATED_DECREASE * self.tol / self.typical_decrease
         self.temperature = min(factor * self.temperature, self.tuning.hottest)

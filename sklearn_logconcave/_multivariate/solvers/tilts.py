@@ -62,8 +62,7 @@ def match_mean(tent: Tent) -> Tent:
     """
     problem, mesh, (heights, hosts) = tent.problem, tent.mesh, tent.draped
     features = _with_coordinates(problem, np.ones(len(heights)))
-    heights = heights - np.log(tent.integral)
-    tent = Tent(problem, heights, mesh, tent.masses / tent.integral, (heights, hosts))
+    tent = _unit_mass(Tent(problem, heights, mesh, tent.masses))
     previous = 0.0
     for _ in range(50):
         gradient = weighted_sum(tent.subgradient, features)
