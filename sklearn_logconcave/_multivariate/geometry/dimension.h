@@ -1,8 +1,9 @@
 /* The one dispatch on the number of dimensions. */
 
 /* A kernel and its helpers are `cdef inline`. Forcing that gives each branch below its own copy,
-   in which d is a constant and the short loops are unrolled. */
-#if defined(__GNUC__) && defined(__OPTIMIZE__)
+   in which d is a constant and the short loops are unrolled. Before 3.3, Cython has recursive
+   inline functions of its own, which GCC refuses to force; there the compiler decides. */
+#if defined(__OPTIMIZE__) && (defined(__clang__) || CYTHON_HEX_VERSION >= 0x03030000)
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline))
 #endif

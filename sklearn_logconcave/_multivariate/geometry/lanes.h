@@ -30,9 +30,10 @@ typedef long long LaneMask;
 #define fetch(base, at, offset) ((base)[(at)[0] + (offset)])
 #endif
 
-/* A function declared `avx2_void` is compiled for AVX2, with all that it inlines. */
+/* A function declared `avx2_void` is compiled for AVX2, and inlines all that it calls: a call
+   would pass its vectors in registers that the plain code does not read. */
 #if LANES > 1 && defined(__x86_64__) && !defined(_WIN32)
-#define avx2_void __attribute__((target("avx2"))) void
+#define avx2_void __attribute__((target("avx2"), flatten)) void
 #define processor_has_avx2() (__builtin_cpu_supports("avx2") != 0)
 #else
 #define avx2_void void
