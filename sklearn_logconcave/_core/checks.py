@@ -17,6 +17,13 @@ _TEMPORAL_VALUES = (datetime.date, datetime.time, datetime.timedelta, np.datetim
 _TEMPORAL_TYPE = re.compile("date|time|duration|period", re.IGNORECASE)
 
 
+class UnfittableError(ValueError):
+    """These rows have no such density: they are too few, too flat, or too unevenly weighted.
+
+    It is the only error on which a choice among models may go on to the next.
+    """
+
+
 def check_count(value: Any, name: str, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
@@ -125,8 +132,8 @@ def check_verbose(value: Any) -> int:
     return check_count(int(value) if isinstance(value, bool) else value, "verbose", 0)
 
 
-def spike_error() -> ValueError:
-    return ValueError(
+def spike_error() -> UnfittableError:
+    return UnfittableError(
         "sample_weight puts nearly all the weight on a flat set of rows, or on a tiny part of "
         "their range, so the density would be a spike. Even out the weights, or give negligible "
         "rows a weight of zero."

@@ -2,13 +2,15 @@
 
 import numbers
 from collections import Counter
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from .._composite.distributions.rescaled import RescaledMixture
+from .._composite.solvers.folds import deal, splits_of
 from .._composite.solvers.stacking import families_for, make_folds, stack
 from .._composite.solvers.table import prepare_table
 from .._core.arrays import Floats
@@ -17,7 +19,7 @@ from .._core.data import Data
 from .._core.random import RandomStateLike, as_generator
 from .density_base import DensityEstimator
 from .summary import Report, numbers_text
-from .validation import check_representable, check_weights
+from .validation import check_representable
 
 _SMALL_SAMPLE = 60  # rows, below which a fold can ill spare a fifth of them
 
@@ -76,6 +78,7 @@ class AutoLogConcaveDensity(DensityEstimator):
     """
 
     _takes_vectors = True
+    __metadata_request__fit: ClassVar = {"groups": True}  # as scikit-learn's group splitters do
 
     def __init__(
         self,
@@ -107,18 +110,56 @@ class AutoLogConcaveDensity(DensityEstimator):
             )
         return np.broadcast_to(widths, n_features)
 
-    def _training_data(self, X: Any, sample_weight: Any) -> tuple[Floats, Data]:
-        rows, data = super()._training_data(X, sample_weight)
-        if isinstance(self.cv, numbers.Number | str | None):
-            check_count(self.cv, "cv, if not a splitter,", 2)
-            return rows, data
-        folds = np.full(len(rows), -1)
-        for fold, (_, test) in enumerate(check_cv(self.cv).split(rows)):
-            folds[test] = fold
-        weights = check_weights(sample_weight, len(rows))
-        return rows, data._replace(folds=folds if weights is None else folds[weights > 0])
+    def fit(
+        self,
+        X: ArrayLike,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "AutoLogConcaveDensity":
+        """Fit the density.
 
-    def _fit(self, data: Data, refit: bool) -> None:
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            Non-negative weights. Zero drops a row; whole numbers equal repeated rows.
+        groups : array-like of shape (n_samples,), optional
+            For the splitter in `cv`. If that is a number, the rows of a group share a fold.
+
+        Returns
+        -------
+        self
+        """
+        with self._whole_or_nothing():
+            rows, data = self._training_data(X, sample_weight)
+            self._stack(data, self._given_folds(rows, groups))
+        return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Get the routing of metadata: a splitter in `cv` may ask for `groups`."""
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(splitter=self.cv, method_mapping=mapping)
+
+    def _given_folds(self, rows: Floats, groups: ArrayLike | None) -> np.ndarray | None:
+        """The fold that holds out each row, or -1; None if the user has left them open."""
+        if groups is not None and np.shape(groups) != (len(rows),):
+            raise ValueError(f"groups needs one value for each of the {len(rows)} rows of X.")
+        if isinstance(self.cv, numbers.Number | str | None):
+            count = check_count(self.cv, "cv, if not a splitter,", 2)
+            labels = None if groups is None else np.unique(groups, return_inverse=True)[1]
+            return None if labels is None else deal(labels, count, as_generator(self.random_state))
+        folds = np.full(len(rows), -1)
+        for fold, (_, test) in enumerate(check_cv(self.cv).split(rows, groups=groups)):
+            folds[test] = fold
+        if folds.max() < 0:
+            raise ValueError("cv must hold out some rows. Pass a number of folds.")
+        return folds
+
+    def _stack(self, data: Data, given: np.ndarray | None) -> None:
         d = data.X.shape[1]
         if self.max_components is not None:
             check_count(self.max_components, "max_components")
@@ -127,11 +168,12 @@ class AutoLogConcaveDensity(DensityEstimator):
         check_representable(data)
 
         table = prepare_table(data, self._checked_resolution(d), generator)
-        if data.folds is None:
-            splits = table.folds(self.cv * (2 if table.data.size < _SMALL_SAMPLE else 1), generator)
-        else:
-            splits = table.given_folds(data.X, data.folds, generator)
-        folds = make_folds(table, splits, generator)
+        dealt = None if given is None else given[table.data.row_places]
+        # Equal rows share a fold, so given folds may only repeat one another.
+        if dealt is None or np.ptp(dealt) == 0:
+            count = self.cv if given is None else max(given.max() + 1, 2)
+            dealt = deal(table.groups, count * (1 + (table.data.size < _SMALL_SAMPLE)), generator)
+        folds = make_folds(table, splits_of(dealt), generator)
         stacked = stack(folds, families_for(d), self.max_components, n_jobs, report)
 
         density = RescaledMixture(stacked.mixture(), table.origin, table.scale)

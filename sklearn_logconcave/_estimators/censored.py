@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Bounds, Floats, merge_rows
 from .._core.checks import LARGEST, as_finite, as_floats, check_verbose
-from .._core.data import Data
-from .._core.distribution import Distribution
+from .._core.data import Data, Terms
 from .._univariate.distributions.base import UnivariateDistribution
 from .._univariate.distributions.piecewise import PiecewiseLogLinear
 from .._univariate.distributions.tails import add_tails
 from .._univariate.solvers.censored import Intervals, fit_intervals
 from .._univariate.solvers.estimate import Settings, estimate
+from .density_base import total_score
 from .misfit import Projection, compare
 from .mle_base import MLEEstimator
-from .validation import check_rows, check_support, check_weights
+from .validation import check_rows, check_support
 
 _LIGHTEST_SHARE = 1e-30
 
@@ -150,8 +150,7 @@ class CensoredLogConcaveDensity(MLEEstimator):
         """
         with self._whole_or_nothing():
             rows, data = self._training_data(X, sample_weight)
-            weights = check_weights(sample_weight, len(rows))
-            kept = np.ones(len(rows), dtype=bool) if weights is None else weights > 0
+            kept = np.isin(np.arange(len(rows)), data.row_places)
             self._fit(data._replace(X=self._confined(rows, entry, kept)[kept]), refit=False)
             self.n_features_in_ = 2
         return self
@@ -160,9 +159,9 @@ class CensoredLogConcaveDensity(MLEEstimator):
         low, high = check_support(self.support, 1)[0].tolist()
         return low, high
 
-    def _confined(self, rows: Floats, entry: ArrayLike | None, kept: np.ndarray) -> Floats:
-        """The bounds within the support and beyond the entry, which is a third column."""
-        low, high = self._support()
+    def _entries(self, entry: ArrayLike | None, rows: Floats, kept: np.ndarray) -> Floats:
+        """One for each row, and none after the row's end."""
+        high = self._support()[1]
         entries = as_floats(-np.inf if entry is None else entry, "entry")
         if entries.shape not in ((), (len(rows),)):
             raise ValueError(
@@ -180,27 +179,22 @@ class CensoredLogConcaveDensity(MLEEstimator):
             rows,
             f"has an entry beyond {LARGEST:g}. Use -np.inf",
         )
-        _refuse(
-            kept & _misses(rows, low, high),
-            rows,
-            f"lies outside the support ({low:g}, {high:g}). Widen it",
-        )
-        late = _misses(rows, entries, high) | (entries >= high)
-        _refuse(
-            kept & late,
-            rows,
-            "ends before its entry, so it cannot have been seen. Correct or drop it",
-        )
-        entries = np.maximum(entries, low)
+        late = (_misses(rows, entries, np.inf) | (entries >= high)) & (entries > -np.inf)
+        problem = "ends before its entry, so it cannot have been seen. Correct or drop it"
+        _refuse(kept & late, rows, problem)
+        return entries
+
+    def _confined(self, rows: Floats, entry: ArrayLike | None, kept: np.ndarray) -> Floats:
+        """The bounds within the support and beyond the entry, which is a third column."""
+        low, high = self._support()
+        problem = f"lies outside the support ({low:g}, {high:g}). Widen it"
+        _refuse(kept & _misses(rows, low, high), rows, problem)
+        entries = np.maximum(self._entries(entry, rows, kept), low)
         return np.column_stack(
             [np.maximum(rows[:, 0], entries), np.minimum(rows[:, 1], high), entries]
         )
 
-    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
-        if data.X.shape[1] == 2:  # from an estimator that holds this one
-            data = data._replace(
-                X=self._confined(self._rows(data.X, True), None, np.ones(len(data.X), bool))
-            )
+    def _estimate(self, data: Data, terms: Terms) -> Iterable[Projection]:
         bounds, entries, name = data.X[:, :2], data.X[:, 2], "the intervals"
         _check_that_an_mle_exists(bounds)
         # Nothing is known of values before the earliest entry, which therefore truncates nothing.
@@ -239,23 +233,39 @@ class CensoredLogConcaveDensity(MLEEstimator):
         self.knots_ = self.mle_.knots[~np.isclose(slopes[:-1], slopes[1:], rtol=1e-12, atol=0)]
         return [found]
 
-    def score_samples(self, X: ArrayLike) -> Floats:
+    def score_samples(self, X: ArrayLike, entry: ArrayLike | None = None) -> Floats:
         """The log-probability of each interval, or the log-density of an exact row.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, 2)
+        entry : array-like of shape (n_samples,), optional
+            As in `fit`. Each score is then given that the value exceeds its entry.
 
         Returns
         -------
         ndarray of shape (n_samples,)
         """
-        low, high = self._query_rows(X).T
+        rows = self._query_rows(X)
+        entries = self._entries(entry, rows, np.ones(len(rows), dtype=bool))
+        low, high = np.maximum(rows[:, 0], entries), rows[:, 1]
         density, exact = self.distribution_, low == high
         scores = np.empty(len(low))
         scores[exact] = density._logpdf(low[exact])
         scores[~exact] = density._log_probability(low[~exact], high[~exact])
+        truncated = (scores > -np.inf) & (entries > -np.inf)
+        scores[truncated] -= density._logsf(entries[truncated])
         return scores
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> float:
+        """The total log-likelihood that `fit` maximises, with the arguments of `fit`."""
+        return total_score(self.score_samples(X, entry), sample_weight)[0]
 
 
 def _refuse(wrong: ArrayLike, rows: Floats, problem: str) -> None:

@@ -15,17 +15,24 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from .._composite.solvers.classes import Recipe, pooled_scale, rank_recipes
 from .._core.alerts import warn
-from .._core.arrays import Floats, merge_rows
-from .._core.checks import as_finite, check_n_jobs, spike_error
+from .._core.arrays import Floats
+from .._core.checks import UnfittableError, as_finite, check_n_jobs, spike_error
 from .._core.data import Data
 from .._core.parallel import map_tasks
 from .._core.sample_size import kish_size
 from .._multivariate.geometry.frame import principal_axes
-from .components import GroupEstimator, family_templates, log_joint
+from .components import (
+    OWN_FAMILIES,
+    GroupEstimator,
+    family_templates,
+    log_joint,
+    own_family,
+    scale_doubts,
+)
 from .copula import LogConcaveCopulaDensity
 from .mle_base import MLEEstimator
 from .multi_density import MultiLogConcaveDensity
-from .nested import declines_weights, fit_nested
+from .nested import Nested, declines_weights, has_converged
 from .validation import (
     check_representable,
     check_rows,
@@ -99,7 +106,7 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         self.n_jobs = n_jobs
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
     ) -> "LogConcaveClassifier":
         """Fit a density to each class.
 
@@ -110,6 +117,8 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
             Labels: integers or strings.
         sample_weight : array-like of shape (n_samples,), optional
             Non-negative weights. Zero drops a row; whole numbers equal repeated rows.
+        **params
+            With metadata routing, for the `fit` of `estimator`.
 
         Returns
         -------
@@ -126,7 +135,7 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
                     f"1 class, {self.classes_[present].tolist()[0]!r}."
                 )
             members = [labels == label for label in self.classes_[present]]
-            whole = Data(rows, None, len(rows), feature_labels(self), precision=column_precision(X))
+            whole = Data(rows, None, len(rows), feature_labels(self), column_precision(X))
             _check_table(whole, weights)
             groups = [_group(whole, weights, rows_of_class) for rows_of_class in members]
             shares = _class_shares(groups)
@@ -136,37 +145,35 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
 
             if declines_weights(self.estimator):
                 groups = [_group(whole, None, rows_of_class) for rows_of_class in members]
-            fits = iter(self._fit_classes(groups, shares, self.classes_[present].tolist()))
+            template = self._given_template(rows.shape[1], np.random.default_rng(0))
+            nested = self._nested(template, X, rows, params)
+            fits = iter(self._fit_classes(nested, groups, shares, self.classes_[present].tolist()))
             self.estimators_ = [next(fits) if has_weight else None for has_weight in present]
-            self._warn(whole)
+            self._warn(template, whole)
         return self
 
-    def _fit_classes(self, groups: list[Data], shares: Floats, labels: list[Any]) -> list[Any]:
-        n_jobs, template = check_n_jobs(self.n_jobs), self._given_template(self.n_features_in_)
-        if template is not None and not hasattr(template, "score_samples"):
-            raise ValueError(f"estimator must have score_samples; got {self.estimator!r}.")
-        if not isinstance(template, MLEEstimator | None):
-            return _fit_each(partial(fit_nested, template), groups, labels, n_jobs)
-
+    def _fit_classes(
+        self, nested: Nested, groups: list[Data], shares: Floats, labels: list[Any]
+    ) -> list[Any]:
+        template, d = nested.template, self.n_features_in_
+        fit_each = partial(_fit_each, labels=labels, n_jobs=check_n_jobs(self.n_jobs))
         if template is None:
             # The choice must not tell counts from repeated rows, nor one order from another.
-            groups = [
-                g._replace(X=X, weights=w, provisional=True)
-                for g in groups
-                for X, w in [merge_rows(g.X, g.row_weights)]
-            ]
+            groups = [group.merged() for group in groups]
             scale = pooled_scale(groups, shares)
-            recipes = rank_recipes(_default_recipes(self.n_features_in_), groups, shares, scale)
-        else:
+            recipes = rank_recipes(_default_recipes(d), groups, shares, scale)
+        elif type(template) in OWN_FAMILIES and not all(
+            _can_stand_alone(template, g) for g in groups
+        ):
             template._check_parameters()
             scale = pooled_scale(groups, shares)
-            recipes = [Recipe(template)]
-            if not all(_can_stand_alone(template, group) for group in groups):
-                recipes = [Recipe(_floorable(template), _HIGH_FLOOR)]
+            recipes = [Recipe(own_family(_floorable(template), d), _HIGH_FLOOR)]
+        else:
+            return fit_each(nested.fit, groups)
         for recipe in recipes[:-1]:
-            with suppress(ValueError):
-                return _fit_each(partial(recipe.fit, scale=scale), groups, labels, n_jobs)
-        return _fit_each(partial(recipes[-1].fit, scale=scale), groups, labels, n_jobs)
+            with suppress(UnfittableError):
+                return [fit.estimator for fit in fit_each(partial(recipe.fit, scale=scale), groups)]
+        return [fit.estimator for fit in fit_each(partial(recipes[-1].fit, scale=scale), groups)]
 
     def _checked_labels(self, y: ArrayLike, rows: Floats) -> np.ndarray:
         if y is None:
@@ -193,11 +200,11 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
             )
         return priors / priors.sum()
 
-    def _warn(self, data: Data) -> None:
-        for message in self._scale_doubts(data):
+    def _warn(self, template: Any, data: Data) -> None:
+        for message in scale_doubts(template, data):
             warn(message, stacklevel=3)
         for label, estimator in zip(self.classes_.tolist(), self.estimators_):
-            if not getattr(estimator, "converged_", True):
+            if not has_converged(estimator):
                 warn(
                     f"The density of class {label!r} did not converge. Raise estimator__max_iter "
                     "or estimator__tol.",
@@ -206,7 +213,7 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
                 )
 
     def _log_joint(self, X: ArrayLike) -> Floats:
-        rows = self._query_rows(X)
+        rows = self._passed_on(X, self._query_rows(X))
         nowhere = np.full(len(rows), -np.inf)
         scores = [nowhere if fit is None else fit.score_samples(rows) for fit in self.estimators_]
         return log_joint(scores, self.priors_)
@@ -247,8 +254,10 @@ def _check_table(whole: Data, weights: Floats | None) -> None:
 
 
 def _group(whole: Data, weights: Floats | None, members: np.ndarray) -> Data:
-    own_weights = None if weights is None else weights[members]
-    return select_data(whole.X[members], own_weights, whole.names, whole.precision)
+    own = select_data(
+        whole.X, members * (1.0 if weights is None else weights), whole.names, whole.precision
+    )
+    return own._replace(weights=None) if weights is None else own
 
 
 def _class_shares(groups: list[Data]) -> Floats:
@@ -261,7 +270,9 @@ def _class_shares(groups: list[Data]) -> Floats:
 
 def _default_recipes(n_features: int) -> list[Recipe]:
     """In the order of preference."""
-    templates = family_templates(n_features)
+    templates = {
+        name: own_family(t, n_features) for name, t in family_templates(n_features).items()
+    }
     independent = templates["independent"]
     by_feature = templates.get("copula", independent)
     recipes = [Recipe(by_feature, _LOW_FLOOR, _SOFTNESS), Recipe(by_feature, _LEAST_FLOOR)]
@@ -299,7 +310,8 @@ def _fit_class(fit: Callable[[Data], Any], labelled: tuple[Data, Any]) -> Any:
     try:
         return fit(group)
     except ValueError as error:
-        raise ValueError(
+        kind = UnfittableError if isinstance(error, UnfittableError) else ValueError
+        raise kind(
             f"Cannot fit the density of class {label!r}, which has {len(group.X)} sample(s). "
             f"{error}"
         ) from error

@@ -2,23 +2,30 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from sklearn.base import clone
+from sklearn import get_config
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from .._composite.solvers.parts import MOST_EXACT_FEATURES
+from .._composite.solvers.protocol import Family, Fit
 from .._core.arrays import Floats
-from .._core.data import Data
+from .._core.data import Data, Terms
 from .._core.saving import Saved
 from .base import Estimator
 from .copula import LogConcaveCopulaDensity
+from .density import LogConcaveDensity
 from .ica import LogConcaveICA
 from .mle_base import MLEEstimator, SmoothableEstimator
 from .multi_density import MultiLogConcaveDensity
+from .nested import Nested, reads_names, seeded_clone
 
 Self = TypeVar("Self", bound="GroupEstimator")
 
+# Exactly these, and no subclass, may be fitted on other terms than a user can ask for.
+OWN_FAMILIES = LogConcaveDensity, MultiLogConcaveDensity, LogConcaveCopulaDensity, LogConcaveICA
 _UNMIXING_TOL = 0.1  # what is left to gain after that is mostly noise
 
 
@@ -65,15 +72,33 @@ class GroupEstimator(Estimator):
     def _default_settings(self) -> dict[str, Any]:
         return self.estimator.settings if isinstance(self.estimator, DefaultDensity) else {}
 
-    def _scale_doubts(self, data: Data) -> Iterable[str]:
-        """A bandwidth rule ignores the scale here as in a plain fit."""
-        template = self._given_template(data.X.shape[1])
-        return template._doubts(data) if isinstance(template, SmoothableEstimator) else ()
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Get the routing of metadata: `fit` passes on what `estimator` asks for."""
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        if isinstance(self.estimator, DefaultDensity | None):
+            return router
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        return router.add(estimator=self.estimator, method_mapping=mapping)
 
-    def _given_template(self, n_features: int) -> Any:
+    def _nested(self, template: Any, X: Any, rows: Floats, metadata: dict[str, Any]) -> Nested:
+        if metadata and not get_config()["enable_metadata_routing"]:
+            raise TypeError(
+                f"fit got the unexpected arguments {sorted(metadata)}. To pass them to estimator, "
+                "call sklearn.set_config(enable_metadata_routing=True)."
+            )
+        routed = process_routing(self, "fit", **metadata).estimator.fit if metadata else {}
+        return Nested(template, self._passed_on(X, rows), dict(routed))
+
+    def _passed_on(self, X: Any, rows: Floats) -> Any:
+        named = hasattr(X, "columns") and self.estimator is not None
+        return X if named and reads_names(self.estimator) else rows
+
+    def _given_template(self, n_features: int, generator: np.random.Generator) -> Any:
         """The density that the user has asked for; None if the data are to choose."""
         if not isinstance(self.estimator, DefaultDensity | None):
-            return clone(self.estimator)
+            if not hasattr(self.estimator, "score_samples"):
+                raise ValueError(f"estimator must have score_samples; got {self.estimator!r}.")
+            return seeded_clone(self.estimator, generator)
         if not (settings := self._default_settings):
             return None
         # Settings belong to a class, so the width alone chooses it.
@@ -81,6 +106,27 @@ class GroupEstimator(Estimator):
             MultiLogConcaveDensity if n_features <= MOST_EXACT_FEATURES else LogConcaveCopulaDensity
         )
         return kind().set_params(**settings)
+
+
+def scale_doubts(template: Any, data: Data) -> Iterable[str]:
+    """A bandwidth rule ignores the scale here as in a plain fit."""
+    return template._doubts(data) if isinstance(template, SmoothableEstimator) else ()
+
+
+def own_family(template: MLEEstimator, n_features: int) -> Family:
+    return Family(partial(_own_fit, template), template._rows_needed(n_features))
+
+
+def _own_fit(template: MLEEstimator, data: Data, terms: Terms) -> Fit:
+    unfinished = terms.provisional and template._cuts_corners
+    return as_fit(template._fitted_copy(data, terms))._replace(unfinished=unfinished)
+
+
+def as_fit(estimator: Any) -> Fit:
+    if type(estimator) not in OWN_FAMILIES:
+        return Fit(estimator, estimator.score_samples, estimator.score_samples)
+    mle = estimator.mle_
+    return Fit(estimator, mle._score_rows, estimator.distribution_._score_rows, mle)
 
 
 def family_templates(n_features: int) -> dict[str, MLEEstimator]:

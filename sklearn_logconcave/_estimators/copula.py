@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 from .._composite.solvers.copula import fit_copula
 from .._core.arrays import geometric_mean, weighted_sum
 from .._core.checks import as_number
-from .._core.data import Data
-from .._core.distribution import Distribution
+from .._core.data import Data, Terms
 from .._univariate.solvers.estimate import Estimate, Settings
 from .misfit import Projection, compare
 from .mle_base import SmoothableEstimator
@@ -101,7 +100,7 @@ class LogConcaveCopulaDensity(SmoothableEstimator):
             margins = map(self.distribution_._marginal, range(self.n_features_in_))
             self.bandwidth_ = geometric_mean([getattr(m, "bandwidth", 0.0) for m in margins])
 
-    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
+    def _estimate(self, data: Data, terms: Terms) -> Iterable[Projection]:
         shrinkage = self.shrinkage
         if not (
             shrinkage == "auto" if isinstance(shrinkage, str) else 0 <= as_number(shrinkage) <= 1
@@ -111,7 +110,7 @@ class LogConcaveCopulaDensity(SmoothableEstimator):
             self._resolved_bandwidth(data), self.extend_tails, self.tol, self._iteration_limit()
         )
         settings = [shared._replace(support=pair) for pair in checked_bounds(self.support, data)]
-        fit = fit_copula(data, settings, shrinkage, start)
+        fit = fit_copula(data, settings, terms, shrinkage)
 
         self.correlation_, self.shrinkage_ = fit.correlation, fit.shrinkage
         self.bandwidth_ = geometric_mean([margin.bandwidth for margin in fit.margins])

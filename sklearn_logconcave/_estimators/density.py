@@ -10,8 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
 from .._core.checks import LARGEST, as_finite, as_ordered, check_count, check_number, check_option
-from .._core.data import Data
-from .._core.distribution import Distribution
+from .._core.data import Data, Terms
 from .._univariate.distributions.base import UnivariateDistribution
 from .._univariate.distributions.piecewise import PiecewiseLogLinear
 from .._univariate.solvers.active_set import optimality_process
@@ -143,7 +142,7 @@ class LogConcaveDensity(SmoothableEstimator):
             )
         return grid
 
-    def _settings(self, data: Data) -> Settings:
+    def _settings(self, data: Data, terms: Terms) -> Settings:
         check_option(self.solver, "solver", tuple(SOLVERS))
         (support,) = checked_bounds(self.support, data)
         mode = None if self.mode is None else check_number(self.mode, "mode", -LARGEST, LARGEST)
@@ -161,14 +160,16 @@ class LogConcaveDensity(SmoothableEstimator):
             grid=grid,
             support=support,
             mode=mode,
-            floor=0.0 if data.floors is None else data.softened(data.floors, data.X)[0],
+            floor=0.0 if terms.floors is None else terms.softened(terms.floors, data.X, data)[0],
         )
 
-    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
+    def _estimate(self, data: Data, terms: Terms) -> Iterable[Projection]:
         check_one_feature(
             self, data, "Use MultiLogConcaveDensity or LogConcaveCopulaDensity for several."
         )
-        fit = estimate(data.X[:, 0], data.weights, data.size, self._settings(data), start)
+        fit = estimate(
+            data.X[:, 0], data.weights, data.size, self._settings(data, terms), terms.start
+        )
         self.mle_, self.log_likelihood_, self.n_iter_, self.converged_ = fit.solution
         self._sample, self.knots_ = fit.sample, fit.mle.knots
         self.distribution_, self.bandwidth_ = fit.distribution, fit.bandwidth

@@ -1,7 +1,6 @@
 """The `KernelDensity` interface that every density estimator has."""
 
 from abc import ABC, abstractmethod
-from typing import TypeVar
 
 from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
@@ -9,14 +8,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
 from .._core.checks import check_count
-from .._core.data import Data
 from .._core.distribution import Distribution
 from .._core.random import RandomStateLike
 from .base import Estimator
 from .summary import Report, format_report
 from .validation import check_weights
-
-Self = TypeVar("Self", bound="DensityEstimator")
 
 
 def total_score(scores: Floats, sample_weight: ArrayLike | None) -> tuple[float, float]:
@@ -32,36 +28,8 @@ class DensityEstimator(DensityMixin, Estimator, ABC):
     n_samples_: float
 
     @abstractmethod
-    def _fit(self, data: Data, refit: bool) -> None:
-        """Fit, and warn. `refit` says that an earlier fit had as many features."""
-
-    @abstractmethod
     def _report(self) -> Report:
         """The lines of `summary`."""
-
-    def fit(
-        self: Self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
-    ) -> Self:
-        """Fit the density.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The data.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), optional
-            Non-negative weights. Zero drops a row; whole numbers equal repeated rows.
-
-        Returns
-        -------
-        self
-        """
-        with self._whole_or_nothing():
-            width = getattr(self, "n_features_in_", None)
-            _, data = self._training_data(X, sample_weight)
-            self._fit(data, refit=width == data.X.shape[1])
-        return self
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """The log-density of each row.

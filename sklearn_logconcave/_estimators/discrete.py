@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.data import Data
-from .._core.distribution import Distribution
+from .._core.data import Data, Terms
 from .._univariate.distributions.discrete import DiscreteLogLinear
 from .._univariate.distributions.tails import add_geometric_tails
 from .._univariate.sample import merge_ties
@@ -77,7 +76,7 @@ class DiscreteLogConcaveDensity(MLEEstimator):
     def _rows(self, X: Any, reset: bool) -> Floats:
         return _whole(super()._rows(X, reset))
 
-    def _estimate(self, data: Data, start: Distribution | None) -> list[Projection]:
+    def _estimate(self, data: Data, terms: Terms) -> list[Projection]:
         check_one_feature(self, data, "Fit each column apart, or use AutoLogConcaveDensity.")
         (support,) = checked_bounds(self.support, data)
         sample = merge_ties(_whole(data.X)[:, 0], data.weights)

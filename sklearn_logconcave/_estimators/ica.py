@@ -10,8 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._composite.solvers.independent import Search, Sources, fit_independent
 from .._core.arrays import Floats
 from .._core.checks import check_count, spike_error
-from .._core.data import Data
-from .._core.distribution import Distribution
+from .._core.data import Data, Terms
 from .._core.random import RandomStateLike, as_generator
 from .._core.sample_size import kish_size
 from .._multivariate.geometry._points import change_frame
@@ -82,6 +81,8 @@ class LogConcaveICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MLEEstima
     array([1., 1.])
     """
 
+    _cuts_corners = True
+
     def __init__(
         self,
         *,
@@ -102,20 +103,19 @@ class LogConcaveICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MLEEstima
     def _rows_needed(self, n_features: int) -> int:
         return n_features + 1
 
-    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
+    def _estimate(self, data: Data, terms: Terms) -> Iterable[Projection]:
         n_init, generator = check_count(self.n_init, "n_init"), as_generator(self.random_state)
         self._flatness = None
-        if data.floors is None and (axes := principal_axes(data.X, data.precision)).flat.any():
+        if terms.floors is None and (axes := principal_axes(data.X, data.precision)).flat.any():
             if kish_size(data.row_weights) == 1:
                 raise spike_error()
             self._flatness = axes.flatness(data.names)
-            data = data._replace(floors=_FLAT_FLOOR * np.ptp(data.X, axis=0))
+            terms = terms._replace(floors=_FLAT_FLOOR * np.ptp(data.X, axis=0))
         search = Search(n_init, _ROTATION_STEPS, self.tol, self._iteration_limit(), generator)
-        if data.provisional:
+        if terms.provisional:
             search = search._replace(rotation_steps=_FEW_ROTATION_STEPS, max_iter=_FEW_STEPS)
         settings = Settings(extend_tails=self.extend_tails)
-        fit, self.n_iter_, converged = fit_independent(data, settings, search, start)
-        self.converged_ = converged or data.provisional
+        fit, self.n_iter_, self.converged_ = fit_independent(data, settings, search, terms)
         self._adopt(fit)
         loads = self.components_ * np.ptp(data.X, axis=0)
         names = (f"source {j}, {direction_name(row, data.names)}" for j, row in enumerate(loads))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Floats, weighted_covariance, weighted_sum
+from .._core.checks import UnfittableError
 from .._core.data import Data
 from .._core.sample_size import kish_size
 from .._core.saving import Saved
@@ -130,7 +131,7 @@ def _fitted(name: str, x: Floats, weights: Floats | None) -> Iterator[Projection
     if x.min() < x.max():
         try:
             fit = estimate(x, weights, len(x), Settings(extend_tails=False, tol=_TOL))
-        except ValueError:  # a spike, which says nothing about the shape
+        except UnfittableError:  # a spike, which says nothing about the shape
             return
         yield compare(name, fit)
 

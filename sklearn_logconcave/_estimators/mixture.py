@@ -1,5 +1,8 @@
 """The mixture estimator."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
@@ -11,9 +14,10 @@ from .._composite.distributions.mixture import mix
 from .._composite.solvers.em import EM, Run
 from .._composite.solvers.parts import MOST_EXACT_FEATURES
 from .._composite.solvers.plan import plan_runs
+from .._composite.solvers.protocol import Family, Fit
 from .._composite.solvers.starts import METHODS
 from .._core.alerts import warn
-from .._core.arrays import Floats, merge_rows
+from .._core.arrays import Floats, log_sum, weighted_covariance
 from .._core.checks import (
     as_number,
     check_count,
@@ -22,16 +26,24 @@ from .._core.checks import (
     check_option,
     check_verbose,
 )
-from .._core.data import Data
+from .._core.data import Data, Terms
 from .._core.parallel import map_tasks
 from .._core.random import RandomStateLike, as_generator
 from .._multivariate.geometry.frame import principal_axes
-from .components import DefaultDensity, GroupEstimator, family_templates, log_joint
+from .components import (
+    OWN_FAMILIES,
+    GroupEstimator,
+    as_fit,
+    family_templates,
+    log_joint,
+    own_family,
+    scale_doubts,
+)
 from .density_base import total_score
 from .ica import LogConcaveICA
 from .mle_base import MLEEstimator
 from .multi_density import MultiLogConcaveDensity
-from .nested import declines_weights
+from .nested import Nested, declines_weights, draw_from, has_converged
 from .validation import check_spread
 
 _TOL = 2e-4
@@ -49,11 +61,12 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     ----------
     n_components : int or "auto", default=1
         "auto" takes the fewest, up to 20, that held-out likelihood cannot tell from the best.
-    estimator : density estimator of this package, optional
-        A `LogConcaveDensity`, `MultiLogConcaveDensity`, `LogConcaveCopulaDensity` or
-        `LogConcaveICA`, cloned for each component with `extend_tails` on. With None, held-out
-        likelihood chooses among the last three. ``estimator__bandwidth`` and the like can be set
-        and searched even then; they mean the exact fit up to three features, and else the copula.
+    estimator : density estimator, optional
+        Cloned for each component: anything with `score_samples` whose `fit` takes `sample_weight`.
+        This package's get `extend_tails`. With None, held-out likelihood chooses among
+        `MultiLogConcaveDensity`, `LogConcaveCopulaDensity` and `LogConcaveICA`.
+        ``estimator__bandwidth`` and the like can be set and searched even then; they mean the exact
+        fit up to three features, and else the copula.
     covariance_type : "full", default="full"
         Accepted for compatibility with `GaussianMixture`.
     init_params : str, default="auto"
@@ -87,13 +100,13 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         The moments of the components' densities in use.
     estimators_ : list of fitted density estimators
     mle_, distribution_ : UnivariateDistribution or MultivariateDistribution
-        The mixture of the components' MLEs, and of their densities in use.
+        The mixture of the components' MLEs, and of their densities in use. Only where the
+        components have such attributes, and score by them.
     labels_ : ndarray of shape (n_samples,)
     lower_bound_ : float
         The mean log-likelihood of `mle_` on the training data.
     lower_bounds_ : list of float
-        Its value after each iteration; it never falls. Exact components are solved fully only at
-        the end, and an earlier value above the last is lowered to that.
+        Its value after each iteration. It can fall by a trifle, where rows leave a component.
     n_iter_ : int
     converged_ : bool
     n_features_in_ : int
@@ -117,7 +130,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         self,
         n_components: int | str = 1,
         *,
-        estimator: MLEEstimator | None = None,
+        estimator: Any = None,
         covariance_type: str = "full",
         init_params: str = "auto",
         n_init: int = 1,
@@ -161,15 +174,9 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         check_option(self.warm_start, "warm_start", (True, False))
         check_verbose(self.verbose)
         check_n_jobs(self.n_jobs)
-        continuous = isinstance(self.estimator, MLEEstimator) and self.estimator._continuous_rows
-        if not (continuous or isinstance(self.estimator, DefaultDensity | None)):
-            raise ValueError(
-                "estimator must be None, or a LogConcaveDensity, MultiLogConcaveDensity, "
-                f"LogConcaveCopulaDensity or LogConcaveICA; got {self.estimator!r}."
-            )
 
     def fit(
-        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None, **params: Any
     ) -> "LogConcaveMixture":
         """Fit the mixture.
 
@@ -180,6 +187,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
             Non-negative weights. Zero drops a row; whole numbers equal repeated rows.
+        **params
+            With metadata routing, for the `fit` of `estimator`.
 
         Returns
         -------
@@ -189,36 +198,43 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             self._check_parameters()
             weights = None if declines_weights(self.estimator) else sample_weight
             rows, data = self._training_data(X, weights)
-            run = self._best_run(data)
-            self._adopt(run)
+            generator = as_generator(self.random_state)
+            nested = self._nested(
+                self._given_template(rows.shape[1], generator), rows, rows, params
+            )
+            run = self._best_run(data, nested, generator)
+            self._adopt(run, data)
             self.labels_ = self._log_joint(rows).argmax(axis=1)
-            self._warn_about(run, data)
+            self._warn_about(run, nested.template, data)
         return self
 
-    def _best_run(self, data: Data) -> Run:
+    def _best_run(self, data: Data, nested: Nested, generator: np.random.Generator) -> Run:
         check_spread(data)
-        X, shares = merge_rows(data.X, data.row_weights)
-        data, d = data._replace(X=X, weights=shares), X.shape[1]
-        if not isinstance(self.n_components, str) and len(X) < self.n_components:
+        given, distinct, d = nested.template, data.merged(), data.X.shape[1]
+        if not isinstance(self.n_components, str) and len(distinct.X) < self.n_components:
             raise ValueError(
-                f"n_components={self.n_components} exceeds the {len(X)} distinct rows of X. "
-                "Use fewer components."
+                f"n_components={self.n_components} exceeds the {len(distinct.X)} distinct rows of "
+                "X. Use fewer components."
             )
-        given = self._given_template(d)
-        if given is not None:
+        if isinstance(given, MLEEstimator) and "extend_tails" in given.get_params():
             given.set_params(extend_tails=True)._check_parameters()
+        # Another estimator may get metadata of each row, so its rows are not merged.
+        is_own = given is None or (type(given) in OWN_FAMILIES and not nested.metadata)
+        data = distinct if is_own else data._replace(weights=data.shares)
+        plugged = None if is_own else Family(partial(_plugged_fit, nested), 2)
         if self._can_resume(d):
             template = clone(self.estimators_[0]) if given is None else given
-            return self._em(template, data).resume(self.weights_, self.estimators_)
+            fits = list(map(as_fit, self.estimators_))
+            return self._em(template, plugged, data).resume(self.weights_, fits)
 
-        generator = as_generator(self.random_state)
         templates = family_templates(d) if given is None else {_family_of(given, d): given}
-        if given is None and principal_axes(X, data.precision).flat.any():
+        if given is None and principal_axes(data.X, data.precision).flat.any():
             # The first is the exact fit, which refuses flat data by name, or the copula.
             first = next(iter(templates))
             templates = {first: templates[first]}
         probes = {
-            name: fit.set_params(extend_tails=False) for name, fit in family_templates(d).items()
+            name: own_family(template.set_params(extend_tails=False), d)
+            for name, template in family_templates(d).items()
         }
         k = None if isinstance(self.n_components, str) else int(self.n_components)
         family, starts = plan_runs(
@@ -226,7 +242,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         )
         if given is None and family == "exact" and len(starts[0]) > 1:
             templates[family].tol = _COMPONENT_TOL
-        em = self._em(_seeded(templates[family], generator), data)
+        em = self._em(templates[family], plugged, data)
         runs = map_tasks(em.run, starts, self.n_jobs if len(starts) > 1 else 1)
         # A collapse inflates the likelihood, so such runs come last.
         return max(runs, key=lambda run: (not run.collapsed, run.lower_bounds[-1]))
@@ -237,28 +253,37 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         count, width = self.means_.shape
         return width == n_features and self.n_components in ("auto", count)
 
-    def _em(self, template: MLEEstimator, data: Data) -> EM:
+    def _em(self, template: Any, plugged: Family | None, data: Data) -> EM:
         method = getattr(template, "solver", None), getattr(template, "triangulation", None)
-        continues = method == ("local_metric", "auto") and data.X.shape[1] > 1
         tol, d = self.tol, data.X.shape[1]
+        continues = method == ("local_metric", "auto") and d > 1 and plugged is None
         if tol is None:
             drifts = d > 2 or (d == 2 and not isinstance(template, MultiLogConcaveDensity))
             tol = max(_TOL, drifts * _NOISE_PER_FEATURE * d / data.size)
-        return EM(template, continues, data, tol, self.max_iter, self.verbose)
+        family = plugged or own_family(template, d)
+        return EM(family, continues, data, tol, self.max_iter, self.verbose)
 
-    def _adopt(self, run: Run) -> None:
-        self.n_components_, self.weights_, self.estimators_ = len(run.fits), run.weights, run.fits
-        densities = [estimator.distribution_ for estimator in self.estimators_]
-        self.mle_ = mix(run.weights, [estimator.mle_ for estimator in self.estimators_])
-        self.distribution_ = mix(run.weights, densities)
-        moments = [density._mean_and_covariance() for density in densities]
+    def _adopt(self, run: Run, data: Data) -> None:
+        self.estimators_ = [fit.estimator for fit in run.fits]
+        self.n_components_, self.weights_ = len(run.fits), run.weights
+        if all(_scores_by_its_distribution(estimator, data) for estimator in self.estimators_):
+            densities = [estimator.distribution_ for estimator in self.estimators_]
+            self.mle_ = mix(run.weights, [estimator.mle_ for estimator in self.estimators_])
+            self.distribution_ = mix(run.weights, densities)
+            moments = [density._mean_and_covariance() for density in densities]
+        else:
+            for name in ("mle_", "distribution_"):
+                self.__dict__.pop(name, None)
+            members = softmax(self._log_joint(data.X), axis=1).T * data.shares + 1e-300
+            shares = members / members.sum(axis=1, keepdims=True)
+            moments = [(own @ data.X, weighted_covariance(own, data.X)) for own in shares]
         self.means_, self.covariances_ = map(np.array, zip(*moments))
         self.lower_bounds_, self.lower_bound_ = run.lower_bounds, run.lower_bounds[-1]
         self.n_iter_ = len(run.lower_bounds)
-        self.converged_ = run.converged and all(e.converged_ for e in self.estimators_)
+        self.converged_ = run.converged and all(map(has_converged, self.estimators_))
 
-    def _warn_about(self, run: Run, data: Data) -> None:
-        for message in self._scale_doubts(data):
+    def _warn_about(self, run: Run, template: Any, data: Data) -> None:
+        for message in scale_doubts(template, data):
             warn(message, stacklevel=3)
         if run.collapsed:
             warn(
@@ -276,14 +301,14 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             )
 
     def _log_joint(self, rows: Floats) -> Floats:
-        densities = [estimator.distribution_._score_rows(rows) for estimator in self.estimators_]
+        densities = [as_fit(estimator).in_use(rows) for estimator in self.estimators_]
         return log_joint(densities, self.weights_)
 
     def fit_predict(
-        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None, **params: Any
     ) -> np.ndarray:
         """Fit as `fit` does, and return ``predict(X)``."""
-        return self.fit(X, sample_weight=sample_weight).labels_.copy()
+        return self.fit(X, sample_weight=sample_weight, **params).labels_.copy()
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """The most probable component of each row, shape (n_samples,)."""
@@ -296,7 +321,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     def score_samples(self, X: ArrayLike) -> Floats:
         """The log-density of each row, shape (n_samples,)."""
         rows = self._query_rows(X)
-        return self.distribution_._score_rows(rows)
+        scores = np.array([as_fit(estimator).in_use(rows) for estimator in self.estimators_])
+        return log_sum(scores + np.log(self.weights_)[:, None])
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -324,8 +350,11 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         check_is_fitted(self)
         generator = as_generator(self.random_state if random_state is None else random_state)
         count = check_count(n_samples, "n_samples", 0)
-        draws, labels = self.distribution_._draw_labelled(count, generator)
-        return draws.reshape(count, self.n_features_in_), labels
+        labels = generator.choice(self.n_components_, count, p=self.weights_)
+        draws = np.empty((count, self.n_features_in_))
+        for j in np.unique(labels):
+            draws[labels == j] = draw_from(self.estimators_[j], np.sum(labels == j), generator)
+        return draws, labels
 
 
 def _family_of(template: MLEEstimator, n_features: int) -> str:
@@ -336,7 +365,15 @@ def _family_of(template: MLEEstimator, n_features: int) -> str:
     return "exact" if exact else "copula"
 
 
-def _seeded(template: MLEEstimator, generator: np.random.Generator) -> MLEEstimator:
-    if isinstance(template, LogConcaveICA) and not isinstance(template.random_state, int):
-        template.set_params(random_state=int(generator.integers(2**32)))
-    return template
+def _plugged_fit(nested: Nested, data: Data, terms: Terms) -> Fit:
+    return as_fit(nested.fit(data, weighted=True))
+
+
+def _scores_by_its_distribution(estimator: Any, data: Data) -> bool:
+    """A subclass may keep a distribution of other numbers than the rows, such as their logs."""
+    return type(estimator) in OWN_FAMILIES or (
+        isinstance(estimator, MLEEstimator)
+        and np.array_equal(
+            estimator.score_samples(data.X), estimator.distribution_._score_rows(data.X)
+        )
+    )

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from .._core.alerts import MisfitWarning, warn
 from .._core.arrays import weighted_sum
 from .._core.checks import as_number, check_count, check_number, check_option
-from .._core.data import Data
+from .._core.data import Data, Terms
 from .._core.distribution import Distribution
 from .._core.sample_size import rule_bandwidth
 from .density_base import DensityEstimator
@@ -35,6 +36,7 @@ class MLEEstimator(DensityEstimator):
     converged_: bool
     _misfit: Misfit | None
     _continuous_rows = True  # as opposed to whole numbers, or intervals
+    _cuts_corners = False  # whether a provisional fit stops before `tol` and `max_iter` say
 
     def _upgrade_format_1(self) -> None:
         if hasattr(self, "mle_"):
@@ -54,28 +56,49 @@ class MLEEstimator(DensityEstimator):
         return 2
 
     @abstractmethod
-    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
-        """Set the fitted attributes; return the directions in which to look for a misfit.
+    def _estimate(self, data: Data, terms: Terms) -> Iterable[Projection]:
+        """Set the fitted attributes; return the directions in which to look for a misfit."""
 
-        `start` is an earlier `mle_` of as many features, or None.
-        """
-
-    def _run(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
+    def _run(self, data: Data, terms: Terms) -> Iterable[Projection]:
         self._check_parameters()
-        if data.floors is None and self._continuous_rows:
+        if terms.floors is None and self._continuous_rows:
             check_spread(data)
         self.n_features_in_, self.n_samples_, self._misfit = data.X.shape[1], data.size, None
-        return self._estimate(data, start)
+        return self._estimate(data, terms)
 
-    def _fitted_copy(self: Self, data: Data, start: Distribution | None = None) -> Self:
+    def _fitted_copy(self: Self, data: Data, terms: Terms | None = None) -> Self:
         """A quiet fit of checked rows, on a copy of this unfitted estimator."""
         copy = object.__new__(type(self))
         copy.__dict__.update(vars(self))
-        copy._run(data, start)
+        copy._run(data, terms or Terms())
         return copy
 
+    def fit(
+        self: Self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit the density.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            Non-negative weights. Zero drops a row; whole numbers equal repeated rows.
+
+        Returns
+        -------
+        self
+        """
+        with self._whole_or_nothing():
+            width = getattr(self, "n_features_in_", None)
+            _, data = self._training_data(X, sample_weight)
+            self._fit(data, refit=width == data.X.shape[1])
+        return self
+
     def _fit(self, data: Data, refit: bool) -> None:
-        projections = self._run(data, self.mle_ if refit and self.warm_start else None)
+        projections = self._run(data, Terms(self.mle_ if refit and self.warm_start else None))
         self._misfit = find_misfit(projections, data, self._continuous_rows)
         if not self.converged_:
             warn(unconverged(self), ConvergenceWarning, stacklevel=3)

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._core.arrays import geometric_mean
 from .._core.checks import check_option, check_verbose
-from .._core.data import Data
-from .._core.distribution import Distribution
+from .._core.data import Data, Terms
 from .._multivariate.distributions.smoothed import restore_covariance, smooth_isotropically
 from .._multivariate.solvers.fit import fit_tent, with_tails
 from .._multivariate.solvers.protocol import Options
@@ -136,19 +135,18 @@ class MultiLogConcaveDensity(SmoothableEstimator):
     def _rows_needed(self, n_features: int) -> int:
         return n_features + 1
 
-    def _estimate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
+    def _estimate(self, data: Data, terms: Terms) -> Iterable[Projection]:
         check_option(self.solver, "solver", tuple(SOLVERS))
         check_option(self.triangulation, "triangulation", ("auto", "qhull"))
         check_verbose(self.verbose)
         if data.X.shape[1] == 1:
-            return self._estimate_univariate(data, start)
+            return self._estimate_univariate(data, terms)
         for name in _UNIVARIATE_ONLY:
             self.__dict__.pop(name, None)
         report = self._print_progress if self.verbose else None
-        options = Options(
-            self.solver, float(self.tol), self._iteration_limit(), report, self.triangulation
-        )
-        tent, self.n_iter_, self.converged_ = fit_tent(data, options, start)
+        limits = float(self.tol), self._iteration_limit()
+        options = Options(self.solver, *limits, report, self.triangulation, terms.provisional)
+        tent, self.n_iter_, self.converged_ = fit_tent(data, options, terms.start)
         self.log_likelihood_ = tent.log_likelihood + tent.problem.log_jacobian
         self.mle_ = mle = tent.as_distribution()
 
@@ -166,13 +164,13 @@ class MultiLogConcaveDensity(SmoothableEstimator):
         self.bandwidth_ = geometric_mean(np.sqrt(np.diag(self.smoothing_covariance_)))
         return project(data)
 
-    def _estimate_univariate(self, data: Data, start: Distribution | None) -> Iterable[Projection]:
+    def _estimate_univariate(self, data: Data, terms: Terms) -> Iterable[Projection]:
         fit = LogConcaveDensity(
             bandwidth=self.bandwidth,
             extend_tails=self.extend_tails,
             max_iter=self._iteration_limit(),
         )
-        projections = fit._run(data, start)
+        projections = fit._run(data, terms)
         self.__dict__.update({name: getattr(fit, name) for name in _FITTED})
         self.smoothing_covariance_ = np.array([[fit.bandwidth_**2]])
         return projections

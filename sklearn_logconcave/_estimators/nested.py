@@ -1,26 +1,84 @@
-"""Fit a density estimator that the user has plugged in, whichever package it is from."""
+"""Clone, seed and fit the estimator that a user has plugged in, through its public interface."""
 
-from typing import Any
+import copy
+import inspect
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils import _safe_indexing
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from .._core.alerts import quietly
+from .._core.arrays import Floats
 from .._core.data import Data
 from .._core.sample_size import are_counts
-from .mle_base import MLEEstimator
+from .density_base import DensityEstimator
 
 _MOST_REPEATS = 10_000_000
 
 
+def seeded_clone(estimator: Any, generator: np.random.Generator) -> Any:
+    """Every `random_state` within it that is None gets a seed."""
+    fresh = clone(estimator)
+    for name, value in sorted(fresh.get_params().items()):
+        if value is None and name.rpartition("__")[2] == "random_state":
+            fresh.set_params(**{name: int(generator.integers(2**32))})
+    return fresh
+
+
+def has_converged(estimator: Any) -> bool:
+    if isinstance(estimator, Pipeline):
+        return all(has_converged(step) for _, step in estimator.steps)
+    return bool(getattr(estimator, "converged_", True))
+
+
+def take_rows(X: Any, rows: np.ndarray) -> Any:
+    """In the container that they came in."""
+    return _safe_indexing(X if hasattr(X, "shape") else np.asarray(X), rows)
+
+
+def reads_names(estimator: Any) -> bool:
+    """Whether it needs the user's own table. Any other gets an array."""
+    parts = [estimator, *estimator.get_params().values()]
+    return any(isinstance(part, ColumnTransformer | FrozenEstimator) for part in parts)
+
+
+class Nested(NamedTuple):
+    """An unfitted estimator, with what it is to be fitted to."""
+
+    template: Any
+    table: Any  # all the rows
+    metadata: dict[str, Any]  # routed to its `fit`
+
+    def fit(self, data: Data, weighted: bool = False) -> Any:
+        """A fitted clone, without this package's warnings. `weighted` weights are EM's own."""
+        estimator, rows, weights = clone(self.template), data.row_places, data.weights
+        if isinstance(estimator, FrozenEstimator):
+            return estimator
+        if not weighted and ("sample_weight" in self.metadata or declines_weights(estimator)):
+            weights = None
+        if weights is not None and not _takes_weights(estimator):
+            rows, weights = np.repeat(rows, _as_counts(weights, estimator)), None
+        metadata = {
+            name: take_rows(value, rows) if np.shape(value)[:1] == (len(self.table),) else value
+            for name, value in self.metadata.items()
+        }
+        if weights is not None:
+            metadata["sample_weight"] = weights * np.asarray(metadata.get("sample_weight", 1))
+        with quietly():
+            estimator.fit(take_rows(self.table, rows), **metadata)
+        return estimator
+
+
 def declines_weights(estimator: Any) -> bool:
     """Whether routing is on, and the user has said ``set_fit_request(sample_weight=False)``."""
-    if not get_config()["enable_metadata_routing"] or not hasattr(
-        estimator, "get_metadata_routing"
-    ):
+    if not get_config()["enable_metadata_routing"]:
         return False
     request = getattr(get_routing_for_object(estimator), "fit", None)
     return getattr(request, "requests", {}).get("sample_weight") is False
@@ -33,19 +91,22 @@ def _takes_weights(estimator: Any) -> bool:
     return routed and bool(get_routing_for_object(estimator).consumes("fit", ["sample_weight"]))
 
 
-def fit_nested(template: Any, data: Data) -> Any:
-    """A fitted copy, without this package's warnings."""
-    if isinstance(template, MLEEstimator):
-        return clone(template)._fitted_copy(data)
-    estimator = clone(template)
-    with quietly():
-        if data.weights is None:
-            return estimator.fit(data.X)
-        if _takes_weights(estimator):
-            return estimator.fit(data.X, sample_weight=data.weights)
-        if are_counts(data.weights) and data.weights.sum() <= _MOST_REPEATS:
-            return estimator.fit(np.repeat(data.X, data.weights.astype(np.intp), axis=0))
-    raise ValueError(
-        f"{type(template).__name__} takes no sample_weight, and these weights are not counts by "
-        "which rows could be repeated. Drop the weights, or use an estimator that takes them."
-    )
+def _as_counts(weights: Floats, estimator: Any) -> np.ndarray:
+    if not are_counts(weights) or weights.sum() > _MOST_REPEATS:
+        raise ValueError(
+            f"{type(estimator).__name__} takes no sample_weight, and these weights are not counts "
+            "by which rows could be repeated. Drop them, or use an estimator that takes them."
+        )
+    return weights.astype(np.intp)
+
+
+def draw_from(fit: Any, size: int, generator: np.random.Generator) -> Any:
+    if isinstance(fit, DensityEstimator):
+        return fit.sample(size, random_state=generator)
+    seed = int(generator.integers(2**32))
+    if "random_state" in inspect.signature(fit.sample).parameters:
+        draws = fit.sample(size, random_state=seed)
+    else:
+        # GaussianMixture draws with its own seed.
+        draws = copy.copy(fit).set_params(random_state=seed).sample(size)
+    return draws[0] if isinstance(draws, tuple) else draws

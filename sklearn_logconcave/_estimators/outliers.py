@@ -1,19 +1,23 @@
 """Outlier detection by a threshold on the density."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin
+from sklearn.exceptions import ConvergenceWarning
 
+from .._composite.solvers.folds import deal, out_of_fold, splits_of
 from .._composite.solvers.table import prepare_table
+from .._core.alerts import warn
 from .._core.arrays import Floats
 from .._core.checks import as_number
 from .._core.data import Data
 from .._core.sample_size import kish_size
 from .auto import AutoLogConcaveDensity
 from .components import DefaultDensity, GroupEstimator
-from .nested import declines_weights, fit_nested
+from .nested import Nested, has_converged, take_rows
 
 _FOLDS = 5
 _FOLDS_OF_SMALL_SAMPLE, _SMALL_SAMPLE = 10, 150  # where a fifth of the rows changes the fit much
@@ -61,7 +65,7 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
         self.contamination = contamination
 
     def fit(
-        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None, **params: Any
     ) -> "LogConcaveOutlierDetector":
         """Fit the density and the threshold.
 
@@ -72,6 +76,8 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
             Non-negative weights. Zero drops a row; whole numbers equal repeated rows.
+        **params
+            With metadata routing, for the `fit` of `estimator`.
 
         Returns
         -------
@@ -82,40 +88,42 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
                 raise ValueError(
                     f"contamination must be above 0 and at most 0.5; got {self.contamination!r}."
                 )
-            template = self.estimator
-            if template is None or isinstance(template, DefaultDensity):
-                template = AutoLogConcaveDensity(**self._default_settings)
-            if not hasattr(template, "score_samples"):
-                raise ValueError(f"estimator must have score_samples; got {template!r}.")
-            _, data = self._training_data(X, sample_weight)
-            self.estimator_ = fit_nested(template, self._as_requested(data))
-            self.offset_ = self._threshold(template, data)
+            rows, data = self._training_data(X, sample_weight)
+            template = AutoLogConcaveDensity(**self._default_settings)
+            if not isinstance(self.estimator, DefaultDensity | None):
+                template = self._given_template(rows.shape[1], np.random.default_rng(0))
+            nested = self._nested(template, X, rows, params)
+            self.estimator_ = nested.fit(data)
+            self.offset_ = self._threshold(nested, data)
+            if not has_converged(self.estimator_):
+                message = "The density did not converge. Raise estimator__max_iter or its tol."
+                warn(message, ConvergenceWarning)
         return self
 
-    def _as_requested(self, data: Data) -> Data:
-        if declines_weights(self.estimator):
-            return data._replace(weights=None, size=float(len(data.X)))
-        return data
-
-    def _threshold(self, template: Any, data: Data) -> float:
+    def _threshold(self, nested: Nested, data: Data) -> float:
         generator = np.random.default_rng(0)
         table = prepare_table(data, None, generator)
-        rows, weights = table.rows, table.data.weights
         count = _FOLDS_OF_SMALL_SAMPLE if table.data.size < _SMALL_SAMPLE else _FOLDS
-        scores, held_out = np.empty(0), np.empty(0, dtype=np.intp)
-        for train, test in table.folds(count, generator):
-            part = table.data._replace(X=rows).take(train)
-            fit = fit_nested(template, self._as_requested(part))
-            scores = np.append(scores, fit.score_samples(rows[test]))
-            held_out = np.append(held_out, test)
-            if len(scores) * self.contamination >= _ENOUGH_ALARMS:
-                break
-        shares = np.ones(len(scores)) if weights is None else weights[held_out]
+        splits = splits_of(deal(table.groups, count, generator))
+        splits = splits[: ceil(_ENOUGH_ALARMS / (self.contamination * len(splits[0][1])))]
+
+        def score(train: np.ndarray, test: np.ndarray) -> Floats:
+            held_out = take_rows(nested.table, table.data.row_places[test])
+            return nested.fit(table.data.take(train)).score_samples(held_out)
+
+        scores = out_of_fold(score, splits)
+        shares = table.data.take(np.sort(np.concatenate([test for _, test in splits]))).shares
+        if (impossible := shares @ (scores == -np.inf)) > self.contamination:
+            warn(
+                f"contamination={self.contamination} cannot be had: {impossible:.0%} of new rows "
+                "fall where the density is zero. Give it tails, as with extend_tails=True.",
+                stacklevel=3,
+            )
         return _low_quantile(np.maximum(scores, -1e300), shares, float(self.contamination))
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """The log-density of each row, shape (n_samples,); lower is stranger."""
-        rows = self._query_rows(X)
+        rows = self._passed_on(X, self._query_rows(X))
         return self.estimator_.score_samples(rows)
 
     def decision_function(self, X: ArrayLike) -> Floats:
@@ -127,10 +135,10 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
         return np.where(self.decision_function(X) < 0, -1, 1)
 
     def fit_predict(
-        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None, **params: Any
     ) -> np.ndarray:
         """Fit as `fit` does, and return ``predict(X)``."""
-        return self.fit(X, sample_weight=sample_weight).predict(X)
+        return self.fit(X, sample_weight=sample_weight, **params).predict(X)
 
 
 def _low_quantile(scores: Floats, weights: Floats, level: float) -> float:

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._core.arrays import Bounds, Floats, Mask
-from .._core.checks import LARGEST, as_finite, as_floats
+from .._core.checks import LARGEST, UnfittableError, as_finite, as_floats
 from .._core.data import Data
 from .._core.sample_size import effective_size
 
@@ -93,9 +93,9 @@ def select_data(
 ) -> Data:
     """Drop the rows of zero weight."""
     if weights is None:
-        return Data(X, None, float(len(X)), names, precision=precision)
-    kept = weights > 0
-    return Data(X[kept], weights[kept], effective_size(weights[kept]), names, precision=precision)
+        return Data(X, None, float(len(X)), names, precision)
+    kept = np.flatnonzero(weights)
+    return Data(X[kept], weights[kept], effective_size(weights[kept]), names, precision, kept)
 
 
 def check_spread(data: Data) -> None:
@@ -104,7 +104,7 @@ def check_spread(data: Data) -> None:
     if spreads.min() >= 1 / LARGEST:
         return
     if not spreads.any():
-        raise ValueError(
+        raise UnfittableError(
             "Too few distinct points: a density needs at least 2 distinct rows with positive "
             f"weight, but the data are constant ({len(data.X)} sample(s)). Add more varied rows."
         )
@@ -121,7 +121,7 @@ def check_representable(data: Data, spreads: Floats | None = None) -> None:
 def _refuse_flat(data: Data, affected: Mask, problem: str) -> None:
     if affected.any():
         names = ", ".join(data.names[j] for j in np.flatnonzero(affected))
-        raise ValueError(f"The data are flat: the values in {names} are {problem}.")
+        raise UnfittableError(f"The data are flat: the values in {names} are {problem}.")
 
 
 def check_one_feature(estimator: BaseEstimator, data: Data, remedy: str) -> None:

@@ -1,15 +1,11 @@
 """The bootstrap, from a fitted density or from the rows."""
 
-import copy
-import inspect
-import numbers
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
 from .._core.alerts import MisfitWarning, quietly, warn
 from .._core.arrays import Floats
@@ -17,6 +13,7 @@ from .._core.checks import as_ordered, check_count, check_number, check_option, 
 from .._core.random import RandomStateLike, as_generator, draw_seeds
 from .._estimators.censored import CensoredLogConcaveDensity
 from .._estimators.misfit import plain_misfit
+from .._estimators.nested import draw_from, has_converged, seeded_clone, take_rows
 from .._estimators.outliers import LogConcaveOutlierDetector
 from .refits import Refit, failed, run_refits
 from .results import BootstrapResult, ConfidenceInterval
@@ -89,12 +86,12 @@ def bootstrap(
         raise ValueError(f"statistic must be a function of a fitted estimator; got {statistic!r}.")
     generator = as_generator(random_state)
     with quietly(MisfitWarning):
-        fit = _seeded_clone(estimator, generator).fit(X)
+        fit = seeded_clone(estimator, generator).fit(X)
     if not from_rows:
         _warn_of_misfit(fit)
-    draw = partial(_draw_rows, X) if from_rows else partial(_draw_from_fit, fit, np.shape(X)[0])
+    draw = partial(_draw_rows, X) if from_rows else partial(draw_from, fit, np.shape(X)[0])
     observed = _evaluate(statistic, fit)
-    refit = partial(_refit, fit, draw, statistic, observed.shape)
+    refit = partial(_refit, estimator, fit, draw, statistic, observed.shape)
     seeds = draw_seeds(generator, n_resamples)
     values, failures = run_refits(refit, seeds, n_jobs, check_verbose(verbose))
     if len(values) < 2:
@@ -106,14 +103,6 @@ def bootstrap(
     low, high = np.quantile(values, [tail, 1 - tail], axis=-1, method=method)
     error = np.where(finite, np.where(finite[..., None], values, 0).std(axis=-1, ddof=1), np.inf)
     return BootstrapResult(observed[()], ConfidenceInterval(low, high), error[()], values, failures)
-
-
-def _seeded_clone(estimator: Any, generator: np.random.Generator) -> Any:
-    """An estimator that has no seed of its own gets one from the resample's stream."""
-    fresh, seed = clone(estimator), int(generator.integers(2**32))
-    if not isinstance(fresh.get_params().get("random_state", 0), numbers.Integral):
-        fresh.set_params(random_state=seed)
-    return fresh
 
 
 def _evaluate(statistic: Statistic, fit: Any) -> Floats:
@@ -131,21 +120,11 @@ def _warn_of_misfit(fit: Any) -> None:
 
 
 def _draw_rows(X: Any, generator: np.random.Generator) -> Any:
-    rows = np.asarray(X)
-    return rows[generator.integers(len(rows), size=len(rows))]
-
-
-def _draw_from_fit(fit: Any, size: int, generator: np.random.Generator) -> Any:
-    seed = int(generator.integers(2**32))
-    if "random_state" in inspect.signature(fit.sample).parameters:
-        draws = fit.sample(size, random_state=seed)
-    else:
-        # GaussianMixture draws with its own seed.
-        draws = copy.copy(fit).set_params(random_state=seed).sample(size)
-    return draws[0] if isinstance(draws, tuple) else draws
+    return take_rows(X, generator.integers(len(X), size=len(X)))
 
 
 def _refit(
+    template: Any,
     fit: Any,
     draw: Callable[[np.random.Generator], Any],
     statistic: Statistic,
@@ -156,14 +135,14 @@ def _refit(
     try:
         # Unfinished refits are counted, and reported once by the caller's process.
         with quietly():
-            refit = _seeded_clone(fit, generator).fit(rows)
+            refit = seeded_clone(template, generator).fit(rows)
     except (ValueError, ArithmeticError, RuntimeError) as error:
         return failed(error)
-    if hasattr(fit, "feature_names_in_"):
+    if "feature_names_in_" in vars(fit):
         refit.feature_names_in_ = fit.feature_names_in_
     value = _evaluate(statistic, refit)
     if value.shape != shape:
         raise ValueError(
             f"statistic must always return the same shape, but gave {shape} and {value.shape}."
         )
-    return Refit(value, getattr(refit, "converged_", True))
+    return Refit(value, has_converged(refit))

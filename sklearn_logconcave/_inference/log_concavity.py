@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core.alerts import warn
 from .._core.arrays import Floats, log_sum
-from .._core.checks import check_count, check_option, check_verbose
+from .._core.checks import UnfittableError, check_count, check_option, check_verbose
 from .._core.data import Data
 from .._core.distribution import Distribution
 from .._core.parallel import map_seeds
@@ -241,7 +241,7 @@ def _refit(
         try:
             fit = MultiLogConcaveDensity(extend_tails=False)._fitted_copy(_as_data(rows))
             refits.append(measure(fit, rows, generator))
-        except ValueError as error:
+        except UnfittableError as error:
             return failed(error)
     return Refit(np.max([r.value for r in refits], axis=0), all(r.converged for r in refits))
 

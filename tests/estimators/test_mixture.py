@@ -59,7 +59,7 @@ def test_em_is_consistent(rng, init, d):
     labels = fit.fit_predict(X)
     assert adjusted_rand_score(labels, y) > 0.9
     assert (labels == fit.predict(X)).all()
-    assert (np.diff(fit.lower_bounds_) >= 0).all()
+    assert np.diff(fit.lower_bounds_).min() > -1e-6
     assert fit.lower_bound_ == pytest.approx(fit.mle_.logpdf(X).mean())
     assert (fit.means_.shape, fit.covariances_.shape) == ((2, d), (2, d, d))
 

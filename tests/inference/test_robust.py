@@ -59,12 +59,12 @@ def test_threads_leave_the_warning_filters_alone(rng):
 @pytest.mark.slow
 def test_intervals_cover(rng):
     law, covered = stats.gamma(3), []
-    for _ in range(150):
+    for _ in range(1000):
         fit = LogConcaveDensity().fit(law.rvs(1000, random_state=rng))
         low, high = np.column_stack([fit.density_interval([1.5, 3.0]), fit.mode_interval()])
         truth = np.append(law.pdf([1.5, 3.0]), 2)
         covered.append((low <= truth) & (truth <= high))
-    assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.045)
+    assert_allclose(np.mean(covered, axis=0), 0.95, atol=3 * np.sqrt(0.95 * 0.05 / 1000))
 
 
 def test_the_ends_of_a_modes_interval_have_the_critical_likelihood_ratio(rng):
@@ -82,7 +82,9 @@ def test_the_roc_curve_keeps_the_area_of_skewed_scores(rng):
     scores = rng.exponential(1 + 3 * y)
     fpr, tpr, thresholds = lc.smooth_roc_curve(y, scores)
     assert auc(fpr, tpr) == pytest.approx(roc_auc_score(y, scores), abs=0.01)
-    assert_allclose(tpr, fpr**0.25, atol=0.15)
+    # Each rate is within Kolmogorov's 99% band for its 1,000 scores.
+    assert_allclose(fpr, stats.expon.sf(thresholds), atol=1.63 / 1000**0.5)
+    assert_allclose(tpr, stats.expon.sf(thresholds, scale=4), atol=1.63 / 1000**0.5)
     assert (fpr[0], tpr[0], fpr[-1], tpr[-1], thresholds[0]) == (0, 0, 1, 1, np.inf)
     assert (np.diff(thresholds) < 0).all()
     flipped = lc.smooth_roc_curve(np.where(y, "ill", "well"), scores, pos_label="well")

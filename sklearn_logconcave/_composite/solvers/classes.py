@@ -1,14 +1,16 @@
 """Choose the family and the floors of a classifier's densities by held-out log loss."""
 
-from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Floats, weighted_sum
-from ..._core.data import Data
+from ..._core.checks import UnfittableError
+from ..._core.data import Data, Terms
+from .folds import deal, out_of_fold, splits_of
 from .gaussians import normalise
-from .protocol import Fit
+from .protocol import Family, Fit
 
 _FOLDS, _FOLDS_OF_MANY_ROWS = 4, 3
 _MANY_ROWS = 300
@@ -20,14 +22,14 @@ _LEAST_WITHIN = 1e-6  # of a feature's variance in the whole table
 
 
 class Recipe(NamedTuple):
-    template: Fit
+    family: Family
     floor: float = 0.0  # on the spread, in pooled standard deviations within the classes
     softness: float = 0.0
 
-    def fit(self, group: Data, scale: Floats) -> Fit:
+    def fit(self, group: Data, scale: Floats, provisional: bool = False) -> Fit:
         # A class of few rows says little about its own spread.
         floors = max(self.floor, _LONE_ROW_FLOOR / group.size) * scale if self.floor else None
-        return self.template._fitted_copy(group._replace(floors=floors, softness=self.softness))
+        return self.family.fit(group, Terms(None, provisional, floors, self.softness))
 
 
 def pooled_scale(groups: list[Data], priors: Floats) -> Floats:
@@ -51,37 +53,25 @@ def rank_recipes(
     generator, n = np.random.default_rng(0), sum(len(group.X) for group in groups)
     n_folds = _FOLDS if n < _MANY_ROWS else _FOLDS_OF_MANY_ROWS
     kept = [max(len(group.X) * _MOST_ROWS // n, _FEWEST_ROWS) for group in groups]
-    orders = [generator.permutation(len(group.X))[:count] for group, count in zip(groups, kept)]
+    groups = [g.take(generator.permutation(len(g.X))[:count]) for g, count in zip(groups, kept)]
+    sizes = [len(group.X) for group in groups]
+    X, labels = np.vstack([g.X for g in groups]), np.repeat(np.arange(len(groups)), sizes)
+    firsts = np.cumsum(sizes) - sizes
+    # A lone row must stay in training.
+    folds = np.concatenate([deal(np.arange(m), n_folds, generator) - (m == 1) for m in sizes])
+    weights = np.concatenate([p * g.shares for p, g in zip(priors, groups)])[folds >= 0]
 
-    losses = np.zeros(len(recipes))
-    for fold in range(n_folds):
-        # A lone row must stay in training.
-        tests = [order[fold::n_folds] if len(order) > 1 else order[:0] for order in orders]
-        trains = [
-            g.take(np.setdiff1d(order, test)) for g, order, test in zip(groups, orders, tests)
-        ]
-        labels = np.repeat(np.arange(len(groups)), [len(test) for test in tests])
-        X = np.vstack([group.X[test] for group, test in zip(groups, tests)])
-        weights = np.concatenate(
-            [
-                p * g.shares[test] / g.shares[order].sum()
-                for p, g, order, test in zip(priors, groups, orders, tests)
-            ]
-        )
-        for j in np.flatnonzero(np.isfinite(losses)) if len(X) else ():
-            chances = np.zeros(len(X))
-            with suppress(ValueError):
-                chances = _chances(recipes[j], trains, priors, scale, X)[labels, np.arange(len(X))]
-            losses[j] += (
-                weights @ -np.log(chances + _LEAST_PROBABILITY) if chances.any() else np.inf
-            )
-    # Rounded, so that an earlier recipe wins where all classify perfectly.
-    return [recipes[j] for j in np.argsort(losses.round(3), kind="stable")]
+    def chances(recipe: Recipe, train: np.ndarray, test: np.ndarray) -> Floats:
+        trains = [g.take(train[labels[train] == j] - firsts[j]) for j, g in enumerate(groups)]
+        scores = np.array([recipe.fit(g, scale, True).in_use(X[test]) for g in trains])
+        return normalise(scores + np.log(priors)[:, None])[0][labels[test], np.arange(len(test))]
 
+    def loss(recipe: Recipe) -> float:
+        try:
+            found = out_of_fold(partial(chances, recipe), splits_of(folds))
+        except UnfittableError:
+            return np.inf
+        # Rounded, so that an earlier recipe wins where all classify perfectly.
+        return round(weights @ -np.log(found + _LEAST_PROBABILITY), 3)
 
-def _chances(
-    recipe: Recipe, groups: list[Data], priors: Floats, scale: Floats, X: Floats
-) -> Floats:
-    fits = [recipe.fit(group, scale) for group in groups]
-    scores = np.array([fit.distribution_._score_rows(X) for fit in fits])
-    return normalise(scores + np.log(priors)[:, None])[0]
+    return sorted(recipes, key=loss) if len(weights) else recipes

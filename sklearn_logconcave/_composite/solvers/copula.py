@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Floats, weighted_covariance, weighted_sum
-from ..._core.data import Data
-from ..._core.distribution import Distribution
+from ..._core.data import Data, Terms
 from ..._core.sample_size import lightest_rows, negligible_mass
 from ..._univariate.solvers.estimate import Estimate, Settings, estimate
 from ..distributions.copula import GaussianCopula, score_columns
@@ -34,13 +33,13 @@ class CopulaFit(NamedTuple):
 
 
 def fit_margins(
-    columns: Floats, data: Data, settings: Sequence[Settings], start: Distribution | None
+    columns: Floats, data: Data, settings: Sequence[Settings], terms: Terms
 ) -> list[Estimate]:
-    """A fit to each row of `columns`, from the margins of `start` if it has any."""
-    if data.softness:
-        floors = data.softened(np.array([options.floor for options in settings]), columns.T)
+    """A fit to each row of `columns`, from the margins of the start if it has any."""
+    if terms.softness:
+        floors = terms.softened(np.array([options.floor for options in settings]), columns.T, data)
         settings = [options._replace(floor=floor) for options, floor in zip(settings, floors)]
-    starts = getattr(start, "margins", [start] * len(columns))
+    starts = getattr(terms.start, "margins", [terms.start] * len(columns))
     return [
         estimate(x, data.weights, data.size, options, guess)
         for x, options, guess in zip(columns, settings, starts)
@@ -48,17 +47,14 @@ def fit_margins(
 
 
 def fit_copula(
-    data: Data,
-    settings: Sequence[Settings],
-    shrinkage: float | str = "auto",
-    start: Distribution | None = None,
+    data: Data, settings: Sequence[Settings], terms: Terms, shrinkage: float | str = "auto"
 ) -> CopulaFit:
-    if data.floors is not None:
-        settings = [options._replace(floor=floor) for options, floor in zip(settings, data.floors)]
+    if terms.floors is not None:
+        settings = [options._replace(floor=floor) for options, floor in zip(settings, terms.floors)]
     columns, edge = np.ascontiguousarray(data.X.T), 1 / (2 * data.size + 2)
-    margins = fit_margins(columns, data, settings, start)
+    margins = fit_margins(columns, data, settings, terms)
     # A floor can change a margin much, and the correlation must suit the margins in use.
-    used = tuple(m.mle if data.floors is None else m.distribution for m in margins)
+    used = tuple(m.mle if terms.floors is None else m.distribution for m in margins)
     scores = score_columns(used, columns, edge)
 
     shares, rows = data.shares, scores

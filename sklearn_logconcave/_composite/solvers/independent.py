@@ -6,8 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Floats, merge_rows, weighted_covariance, weighted_sum
 from ..._core.checks import spike_error
-from ..._core.data import Data
-from ..._core.distribution import Distribution
+from ..._core.data import Data, Terms
 from ..._core.sample_size import lightest_rows, negligible_mass
 from ..._multivariate.geometry._points import change_frame
 from ..._multivariate.geometry.frame import invert_frame
@@ -60,31 +59,32 @@ def whiten(X: Floats, shares: Floats, floors: Floats | None) -> tuple[Floats, Fl
 
 
 def fit_sources(
-    data: Data, origin: Floats, unmixing: Floats, floors: Floats, settings: Settings
+    data: Data, origin: Floats, unmixing: Floats, settings: Settings, terms: Terms
 ) -> Sources:
-    """The margins for a given unmixing; `floors` are in the sources' units."""
+    """The margins for a given unmixing; the floors are in the sources' units."""
     columns = np.ascontiguousarray(change_frame(data.X, origin, unmixing).T)
+    floors = np.zeros(len(columns)) if terms.floors is None else terms.floors
     each = [settings._replace(floor=floor) for floor in floors]
-    return Sources(origin, unmixing, fit_margins(columns, data, each, None))
+    return Sources(origin, unmixing, fit_margins(columns, data, each, terms._replace(start=None)))
 
 
 def fit_independent(
-    data: Data, settings: Settings, search: Search, start: Distribution | None
+    data: Data, settings: Settings, search: Search, terms: Terms
 ) -> tuple[Sources, int, bool]:
     """The maximum-likelihood unmixing and its margins, the iterations, and success."""
     X, shares = merge_rows(data.X, data.row_weights)
     data = data._replace(X=X, weights=np.maximum(shares, 1e-300))
-    origin, whitening = whiten(X, shares, data.floors)
+    origin, whitening = whiten(X, shares, terms.floors)
     # Negligible rows cost time, and their cliffs only roughen the likelihood.
     kept = ~lightest_rows(shares, _WORTH_TRIMMING * negligible_mass(data.size))
-    if data.floors is None and kept.sum() <= X.shape[1]:
+    if terms.floors is None and kept.sum() <= X.shape[1]:
         raise spike_error()
     white = np.ascontiguousarray(change_frame(X[kept], origin, whitening).T)
     shares = np.maximum(shares[kept] / shares[kept].sum(), _LIGHTEST_SHARE)
     white = np.round(white / _GRAIN) * _GRAIN
 
-    if isinstance(start, IndependentComponents):
-        matrix = (invert_frame(whitening) @ start.unmixing).T
+    if isinstance(terms.start, IndependentComponents):
+        matrix = (invert_frame(whitening) @ terms.start.unmixing).T
     else:
         matrix = _best_rotation(white, shares, search)
     n_iter, converged = 1, True
@@ -95,14 +95,13 @@ def fit_independent(
         )
         gain = best.log_likelihood - evaluate(matrix, white, shares).log_likelihood
         # Or EM would go on for the sake of unmixings that only fit the noise.
-        if not data.provisional or gain > _NOISE_SHARE * len(white) ** 2 / data.size:
+        if not terms.provisional or gain > _NOISE_SHARE * len(white) ** 2 / data.size:
             matrix = best.matrix
 
     unmixing = whitening @ (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).T
-    floors = np.zeros(len(white))
-    if data.floors is not None:
-        floors = np.linalg.norm(data.floors[:, None] * unmixing, axis=0)
-    return fit_sources(data, origin, unmixing, floors, settings), n_iter, converged
+    if terms.floors is not None:
+        terms = terms._replace(floors=np.linalg.norm(terms.floors[:, None] * unmixing, axis=0))
+    return fit_sources(data, origin, unmixing, settings, terms), n_iter, converged
 
 
 def _best_rotation(white: Floats, shares: Floats, search: Search) -> Floats:

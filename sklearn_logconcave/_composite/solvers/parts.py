@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._core.data import Data
+from ..._core.checks import UnfittableError
+from ..._core.data import Data, Terms
 from ..._multivariate.distributions.base import MultivariateDistribution
 from ..._multivariate.solvers.fit import fit_tent, with_tails
 from ..._multivariate.solvers.protocol import Options
@@ -21,7 +22,7 @@ from .unmixing import random_rotations, rotate_by_negentropy
 
 MOST_EXACT_FEATURES = 3
 _MARGINS = Settings(tol=1e-4)
-_TENT = Options(tol=5e-3, max_iter=12)
+_TENT = Options(tol=5e-3, max_iter=12, provisional=True)
 _MOST_TENT_ROWS = 3000
 _ROTATION_STEPS = 8
 _MOST_ROTATION_ROWS = 8000  # of all the parts together
@@ -38,25 +39,24 @@ class Part(NamedTuple):
     gaussian: Gaussian
     prior: Floats  # the covariance that the Gaussian has beyond that of its rows
 
-    def floors(self, unmixing: Floats) -> Floats:
+    def terms(self, unmixing: Floats) -> Terms:
         """The least spread along each column of `unmixing`."""
         added = ((self.prior @ unmixing) * unmixing).sum(axis=0)
-        return _SOFTNESS * np.sqrt(added)
+        return Terms(floors=_SOFTNESS * np.sqrt(added))
 
 
 def _copula(part: Part) -> MultivariateDistribution:
     d = part.gaussian.n_features
-    data = part.data._replace(floors=part.floors(np.eye(d)))
-    return fit_copula(data, [_MARGINS] * d).distribution
+    return fit_copula(part.data, [_MARGINS] * d, part.terms(np.eye(d))).distribution
 
 
 def _independent(part: Part) -> MultivariateDistribution:
     origin, unmixing = part.gaussian.origin, part.gaussian.unmixing
-    return fit_sources(part.data, origin, unmixing, part.floors(unmixing), _MARGINS).distribution
+    return fit_sources(part.data, origin, unmixing, _MARGINS, part.terms(unmixing)).distribution
 
 
 def _exact(part: Part) -> MultivariateDistribution:
-    data = part.data._replace(provisional=True)
+    data = part.data
     if len(data.X) > _MOST_TENT_ROWS:
         data = data.take(
             np.random.default_rng(0).choice(len(data.X), _MOST_TENT_ROWS, replace=False)
@@ -115,7 +115,7 @@ def fit_parts(
     components: list[MultivariateDistribution] = [part.gaussian for part in parts]
     for j, part in enumerate(parts):
         if len(part.data.X) >= _FEWEST_ROWS:
-            with suppress(ValueError):
+            with suppress(UnfittableError):
                 components[j] = _FITTERS[family](part)
     weights = np.array([part.weight for part in parts])
     return MultivariateMixture(weights / weights.sum(), tuple(components))

@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.arrays import Floats
 from ..._core.data import Data
 from ..._core.random import draw_seeds
-from .protocol import Fit
+from .protocol import Family
 from .selection import Selector
 from .starts import named_start
 
@@ -20,7 +20,7 @@ def plan_runs(
     method: str,
     n_runs: int,
     families: list[str],
-    probes: Mapping[str, Fit],
+    probes: Mapping[str, Family],
     generator: np.random.Generator,
 ) -> tuple[str, list[Floats]]:
     """`n_components` is None to let the data choose."""

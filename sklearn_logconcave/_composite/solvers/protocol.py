@@ -1,22 +1,21 @@
-"""What EM needs of a density estimator, without knowing its class."""
+"""What EM and the choice among classifiers need of a density, without knowing its class."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from ..._core.data import Data
+from ..._core.arrays import Floats
+from ..._core.data import Data, Terms
 from ..._core.distribution import Distribution
 
 
-class Fit(Protocol):
-    converged_: bool
+class Fit(NamedTuple):
+    estimator: Any  # what the user gets; solvers only pass it on
+    maximised: Callable[[Floats], Floats]  # the log-density of rows that the fit has maximised
+    in_use: Callable[[Floats], Floats]  # the one that scores new rows
+    mle: Distribution | None = None  # for a later fit to start from
+    unfinished: bool = False  # it took a provisional fit's short cuts
 
-    @property
-    def mle_(self) -> Distribution: ...
 
-    @property
-    def distribution_(self) -> Distribution: ...
-
-    def _rows_needed(self, n_features: int) -> int:
-        """The fewest distinct rows that can be fitted."""
-
-    def _fitted_copy(self, data: Data, start: Distribution | None = None) -> "Fit":
-        """A new estimator with the same parameters, fitted from an earlier `mle_` or from cold."""
+class Family(NamedTuple):
+    fit: Callable[[Data, Terms], Fit]
+    rows_needed: int  # the fewest distinct ones

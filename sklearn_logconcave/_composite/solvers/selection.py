@@ -2,23 +2,25 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Floats
+from ..._core.checks import UnfittableError
 from ..._core.data import Data
 from .em import EM
+from .folds import deal, lead, out_of_fold, splits_of
 from .gaussians import Gaussians, fit_gaussians, normalise
 from .parts import draw_parts, fit_parts
-from .protocol import Fit
+from .protocol import Family
 from .starts import compact_start, converged, gaussian_starts
 from .table import prepare_table, standardise
 
 _FOLDS = 3
 _MOST_ROWS = 1800
 _STARTS = 3  # that are compared
-_LARGEST_DIFFERENCE = 3.0  # between two scores of a row
 _START_ERRORS = 3.0  # standard errors by which a less likely start must lead
 _FAMILY_ERRORS = {"exact": 3.0, "copula": 1.0}  # the same for another family than these
 _COUNT_ERRORS = 2.0  # the same for more components
@@ -45,15 +47,15 @@ class Selector:
         self,
         data: Data,
         families: list[str],
-        probes: Mapping[str, Fit],
+        probes: Mapping[str, Family],
         generator: np.random.Generator,
     ) -> None:
-        """`probes` are estimators of the quick families, with which to try a start."""
+        """`probes` are the quick families, with which to try a start."""
         table = prepare_table(data, None, generator)
         if len(table.groups) > _MOST_ROWS:
             table = table.sample(_MOST_ROWS, generator)
         self._table, self._data = table, table.smoothed(generator)
-        self._folds = table.folds(_FOLDS, generator)
+        self._folds = splits_of(deal(table.groups, _FOLDS, generator))
         self._families, self._probes, self._generator = families, probes, generator
 
     def responsibilities(self, start: Gaussians, X: Floats) -> Floats:
@@ -66,7 +68,7 @@ class Selector:
         scores = [self._scores(start, quick, redraws) for start in starts[:_STARTS]]
         best = [max(found.values(), key=self._mean) for found in scores]
         leader = int(np.argmax([self._mean(row) for row in best]))
-        if self._lead(best[leader], best[0], _START_ERRORS) <= 0:
+        if lead(best[leader], best[0], self._data, _START_ERRORS) <= 0:
             leader = 0
         starts.insert(0, starts.pop(leader))
         found = scores[leader]
@@ -102,7 +104,7 @@ class Selector:
         """
         data = self._data._replace(weights=self._data.shares)
         em = EM(self._probes[family], False, data, tol=0, max_iter=_PROBE_STEPS, verbose=0)
-        with suppress(ValueError):
+        with suppress(UnfittableError):
             run = em.run(start.posteriors(data.X.T)[0])
             if not run.collapsed:
                 return run.lower_bounds[-1]
@@ -124,41 +126,34 @@ class Selector:
         while len(choices) < most and len(choices) - 1 - chosen < _PATIENCE:
             choices.append(self.choose(len(choices) + 1, n_starts, _REDRAWS))
             best = max((choice.scores for choice in choices), key=self._mean)
-            leads = [self._lead(best, choice.scores, _COUNT_ERRORS) for choice in choices]
+            leads = [lead(best, choice.scores, self._data, _COUNT_ERRORS) for choice in choices]
             chosen = int(np.argmax(np.array(leads) < _COUNT_MARGIN))
         return choices[chosen]
 
     def _mean(self, scores: Floats) -> float:
         return float(self._data.shares @ scores)
 
-    def _lead(self, scores: Floats, rival: Floats, errors: float) -> float:
-        """The mean difference, less some standard errors. No one row may count for much."""
-        differences = (scores - rival).clip(-_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE)
-        mean = self._mean(differences)
-        return mean - errors * np.sqrt(self._mean((differences - mean) ** 2) / self._data.size)
-
     def _best_family(self, scores: dict[str, Floats]) -> str:
         """The exact family assumes the least, and the copula is the cheapest, so they win a tie."""
         best = max(scores, key=lambda name: self._mean(scores[name]), default="exact")
         for family, errors in _FAMILY_ERRORS.items():
-            if family in scores and self._lead(scores[best], scores[family], errors) <= 0:
+            if family in scores and lead(scores[best], scores[family], self._data, errors) <= 0:
                 return family
         return best
 
     def _scores(self, start: Gaussians, families: list[str], redraws: int) -> dict[str, Floats]:
         """Out of fold. Redrawing the labels from the parts undoes the Gaussians' borders."""
         members = start.posteriors(self._data.X.T)[0]
-        scores = {family: np.empty(len(self._data.X)) for family in families}
-        for train, test in self._folds:
-            data = self._data.take(train)
-            for family in families:
-                responsibilities = members[:, train]
-                for remaining in range(redraws if len(members) > 1 else 0, -1, -1):
-                    mixture = fit_gaussians(data.X.T, data.shares, data.size, responsibilities)
-                    parts = draw_parts(data, mixture, responsibilities, self._generator)
-                    model = fit_parts(family, parts, self._generator)
-                    if remaining:
-                        joint = np.array([part._logpdf(data.X) for part in model.components])
-                        responsibilities = normalise(joint + np.log(model.weights)[:, None])[0]
-                scores[family][test] = model._logpdf(self._data.X[test])
-        return scores
+
+        def score(family: str, train: np.ndarray, test: np.ndarray) -> Floats:
+            data, responsibilities = self._data.take(train), members[:, train]
+            for remaining in range(redraws if len(members) > 1 else 0, -1, -1):
+                mixture = fit_gaussians(data.X.T, data.shares, data.size, responsibilities)
+                parts = draw_parts(data, mixture, responsibilities, self._generator)
+                model = fit_parts(family, parts, self._generator)
+                if remaining:
+                    joint = np.array([part._logpdf(data.X) for part in model.components])
+                    responsibilities = normalise(joint + np.log(model.weights)[:, None])[0]
+            return model._logpdf(self._data.X[test])
+
+        return {family: out_of_fold(partial(score, family), self._folds) for family in families}

@@ -15,9 +15,10 @@ from ..._core.data import Data
 from ..._core.parallel import map_tasks
 from ..._core.random import draw_seeds
 from ..distributions.mixture import MultivariateMixture
+from .folds import Splits
 from .gaussians import normalise, quick_gaussians
 from .parts import MOST_EXACT_FEATURES, draw_parts, fit_parts
-from .table import Splits, Table
+from .table import Table
 
 # How many parts are tried.
 _GROWTH = 1.45  # 1, 2, 3, 4, 6, 9, 13, 19, ...

@@ -1,4 +1,4 @@
-"""A table made ready for cross-validation: standardised, with its ties spread, and in folds."""
+"""A table made ready for cross-validation: standardised, with its ties spread, and in groups."""
 
 from typing import NamedTuple
 
@@ -18,56 +18,23 @@ _DEVIATIONS_PER_MAD = 1.5
 _LATTICE_SHARE = 0.3  # of the gaps are one step in a rounded column
 _ATOM = 10  # times the typical count: a row so frequent is no accidental duplicate
 
-Splits = list[tuple[np.ndarray, np.ndarray]]
-
 
 class Table(NamedTuple):
     data: Data  # standardised
     origin: Floats
     scale: Floats
     resolution: Floats  # in the data's units
-    rows: Floats  # those of `data` as they were given
     groups: np.ndarray  # rows of one group share a fold
 
     def sample(self, count: int, generator: np.random.Generator) -> "Table":
         kept = np.sort(generator.choice(len(self.groups), count, replace=False))
         groups = np.unique(self.groups[kept], return_inverse=True)[1]
-        return self._replace(data=self.data.take(kept), rows=self.rows[kept], groups=groups)
+        return self._replace(data=self.data.take(kept), groups=groups)
 
     def smoothed(self, generator: np.random.Generator) -> Data:
         """Spread a second time, which turns the steps of a rounded density into ramps."""
-        noise = (generator.random(self.rows.shape) - 0.5) * (self.resolution / self.scale)
+        noise = (generator.random(self.data.X.shape) - 0.5) * (self.resolution / self.scale)
         return self.data._replace(X=self.data.X + np.round(noise / _GRAIN) * _GRAIN)
-
-    def folds(self, count: int, generator: np.random.Generator) -> Splits:
-        """Positions of training and held-out rows. A lone group must serve as both."""
-        n_groups = self.groups.max() + 1
-        fold = (generator.permutation(n_groups) % count)[self.groups]
-        if n_groups == 1:
-            return [(np.arange(len(fold)),) * 2]
-        return [
-            (np.flatnonzero(fold != j), np.flatnonzero(fold == j))
-            for j in range(min(count, n_groups))
-        ]
-
-    def given_folds(self, X: Floats, folds: np.ndarray, generator: np.random.Generator) -> Splits:
-        """From the fold of each row of X, or -1. Equal rows go to the last of their folds."""
-        if folds.max() < 0:
-            raise ValueError(
-                "cv must hold out some rows of positive weight. Pass a number of folds."
-            )
-        distinct = np.unique(np.vstack([X, self.rows]), axis=0, return_inverse=True)[1].ravel()
-        last = np.full(distinct.max() + 1, -1)
-        np.maximum.at(last, distinct[: len(X)], folds)
-        fold = last[distinct[len(X) :]]
-        splits = [
-            (np.flatnonzero(fold != j), np.flatnonzero(fold == j))
-            for j in np.unique(fold[fold >= 0])
-        ]
-        if not splits or not all(len(train) for train, _ in splits):
-            # The folds only repeat one another, so as many others are drawn.
-            return self.folds(max(folds.max() + 1, 2), generator)
-        return splits
 
 
 def robust_frame(X: Floats, shares: Floats) -> tuple[Floats, Floats]:
@@ -100,6 +67,7 @@ def standardise(X: Floats, origin: Floats, scale: Floats) -> Floats:
 def prepare_table(data: Data, resolution: Floats | None, generator: np.random.Generator) -> Table:
     """`resolution` is None to read it off the columns. Counts give the same as repeated rows."""
     X, shares = merge_rows(data.X, data.row_weights)
+    places = data.row_places[np.unique(data.X, axis=0, return_index=True)[1]]
     counts = np.round(shares * data.size, 6)
     if not are_counts(data.row_weights):
         # A heavy row is still one observation.
@@ -127,11 +95,10 @@ def prepare_table(data: Data, resolution: Floats | None, generator: np.random.Ge
     even = np.ptp(weights) < 1e-9 * weights.max()
     size = min(data.size, len(rows) if rounded else groups[-1] + 1)
     return Table(
-        Data(spread, None if even else weights, size, data.names),
+        Data(spread, None if even else weights, size, data.names, places=places[kept][source]),
         origin,
         scale,
         steps * scale,
-        X[source],
         groups,
     )
 

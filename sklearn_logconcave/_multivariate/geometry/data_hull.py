@@ -6,12 +6,13 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from ..._core.arrays import Floats, Indices
+from ..._core.checks import UnfittableError
 from ._points import outer_points
 
 _SAFELY_INSIDE = 1e-6  # in whitened units: more than Qhull merges
 
 
-class DegenerateGeometryError(ValueError):
+class DegenerateGeometryError(UnfittableError):
     """The points could not be triangulated in floating point."""
 
     def __str__(self) -> str:

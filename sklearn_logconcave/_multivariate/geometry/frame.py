@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Floats, Mask
+from ..._core.checks import UnfittableError
 
 _EPSILON = np.finfo(np.float64).eps
 # Features are dependent if some combination of them varies by less than this many rounding errors.
@@ -55,7 +56,7 @@ def whitening_frame(
     """Origin and matrix that whiten X, and the whitened distance below which points coincide."""
     axes = principal_axes(X, precision)
     if axes.flat.any():
-        raise ValueError(
+        raise UnfittableError(
             f"{axes.flatness(names)}, so they have no density. Drop one of them, or reduce the "
             "data with PCA."
         )

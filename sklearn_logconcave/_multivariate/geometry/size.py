@@ -1,5 +1,7 @@
 """How large an exact fit may be. docs/limits.md has the measurements behind the table."""
 
+from ..._core.checks import UnfittableError
+
 # Distinct rows at which normal data need millions of simplices, and a fit some gigabytes.
 MAX_ROWS = {
     1: 5_000_000, 2: 10_000_000, 3: 2_000_000, 4: 300_000, 5: 40_000, 6: 5_000, 7: 1_000,
@@ -15,7 +17,7 @@ _REMEDY = (
 
 def check_size(n: int, d: int) -> None:
     if n <= d:
-        raise ValueError(
+        raise UnfittableError(
             f"Too few distinct points: a density of {d} features needs at least {d + 1} distinct "
             f"rows with positive weight, but there are {n}. Add rows. Or: {_REMEDY}"
         )
@@ -29,8 +31,8 @@ def max_facets(d: int) -> int:
     return 500_000_000 // (d + 1) ** 2
 
 
-def too_large(n: int, d: int, reason: str) -> ValueError:
-    return ValueError(
+def too_large(n: int, d: int, reason: str) -> UnfittableError:
+    return UnfittableError(
         f"The exact log-concave fit of {n:,} distinct rows and {d} features is too large: "
         f"{reason}. {_REMEDY}"
     )

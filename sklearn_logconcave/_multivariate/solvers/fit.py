@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext, suppress
 
+from ..._core.checks import UnfittableError
 from ..._core.data import Data
 from ..._core.distribution import Distribution
 from ..._core.sample_size import lightest_rows, negligible_mass, tail_mass
@@ -28,7 +29,7 @@ def fit_tent(data: Data, options: Options, start: Distribution | None = None) ->
                 data.X, data.row_weights, data.names, radius, data.precision, options.triangulation
             )
             guess = start._continued(problem.rows) if isinstance(start, TentDistribution) else None
-            solution = solve(problem, options, guess, confirm=not data.provisional)
+            solution = solve(problem, options, guess, confirm=not options.provisional)
             return solution._replace(tent=match_mean(solution.tent))
     raise DegenerateGeometryError
 
@@ -43,11 +44,13 @@ def with_tails(mle: TentDistribution, problem: Problem, data: Data, options: Opt
     left_out = 0.0
     if problem.weights[problem.hull.vertices].min() * data.size < _LIGHT_VERTEX:
         light = lightest_rows(data.shares, negligible_mass(data.size))
-        core = data._replace(X=data.X[~light], weights=data.shares[~light], provisional=True)
+        core = data._replace(X=data.X[~light], weights=data.shares[~light])
         # The heavy rows alone may be too few or too flat.
-        with suppress(ValueError):
-            tol = max(options.tol, _PROVISIONAL_TOL * data.provisional)
-            tent = fit_tent(core, options._replace(tol=tol, report=None), mle).tent
+        with suppress(UnfittableError):
+            tol = max(options.tol, _PROVISIONAL_TOL * options.provisional)
+            tent = fit_tent(
+                core, options._replace(tol=tol, report=None, provisional=True), mle
+            ).tent
             mle, problem, left_out = tent.as_distribution(), tent.problem, data.shares[light].sum()
     outside = tail_mass(problem.weights[problem.hull.vertices], data.size).sum()
     return add_tails(mle, outside + (1 - outside) * left_out)

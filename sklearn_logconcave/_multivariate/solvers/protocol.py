@@ -12,6 +12,7 @@ class Options(NamedTuple):
     max_iter: int = 3000
     report: Callable[[int, Tent], None] | None = None  # called after each iteration
     triangulation: str = "auto"
+    provisional: bool = False  # a later fit will refine it, so a doubtful stop is not confirmed
 
 
 class Goal(NamedTuple):
