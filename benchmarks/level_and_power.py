@@ -1,6 +1,6 @@
 """How often the tests reject, at the 5% level.
 
-    python benchmarks/level_and_power.py [--parts two_sample level power universal multiscale]
+    python benchmarks/level_and_power.py [--parts two_sample level power rounded_level ...]
 
 A rate p from R repetitions has a Monte Carlo error of sqrt(p (1 - p) / R).
 """
@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 from common import print_row, print_table, run_parts
-from scipy.stats import ks_2samp
+from scipy.stats import gamma, ks_2samp, norm
 
-from sklearn_logconcave import MisfitWarning, log_concavity_test, two_sample_test
+from sklearn_logconcave import LogConcaveDensity, MisfitWarning, log_concavity_test, two_sample_test
 
 ALPHA = 0.05
 NULLS = {
@@ -96,6 +96,45 @@ def level(repetitions: int) -> None:
         print_row(d, count, *cells)
 
 
+def rounded_level(repetitions: int) -> None:
+    laws = {
+        "normal, to 1": lambda rng, size: rng.normal(size=size).round(),
+        "normal, to 0.5": lambda rng, size: (2 * rng.normal(size=size)).round(),
+        "binomial(5, 0.3)": lambda rng, size: rng.binomial(5, 0.3, size),
+        "Poisson(2)": lambda rng, size: rng.poisson(2, size),
+        "Poisson(2) or (11)": lambda rng, size: rng.poisson(
+            rng.choice([2, 11], (size[0], 1)), size
+        ),
+    }
+    print_table("Rejections of the default on coarse data", "n", "d", "repetitions", *laws)
+    for d, share in {1: 1, 2: 0.25}.items():
+        for n in (100, 1000, 5000):
+            count = int(share * repetitions)
+            rates = [rate(partial(law, size=(n, d)), "auto", count) for law in laws.values()]
+            print_row(n, d, count, *rates)
+
+
+def rounded_intervals(repetitions: int) -> None:
+    repetitions, rng = 3 * repetitions, np.random.default_rng(2019)
+    title = f"Coverage at 95%, {repetitions} repetitions: least at the three quartiles / the mode"
+    steps = (0.1, 0.5, 1)
+    print_table(title, "data", "n", *(f"to {step} deviations" for step in steps))
+    for name, law, mode in (("normal", norm(0.15), 0.15), ("gamma(5)", gamma(5), 4)):
+        points = law.ppf([0.25, 0.5, 0.75])
+        truth = np.append(law.pdf(points), mode)
+        for n in (200, 5000):
+            cells = []
+            for step in law.std() * np.array(steps):
+                covered = []
+                for x in law.rvs((repetitions, n), rng):
+                    fit = LogConcaveDensity().fit((x / step).round() * step)
+                    low, high = np.column_stack([fit.density_interval(points), fit.mode_interval()])
+                    covered.append((low <= truth) & (truth <= high))
+                rates = np.mean(covered, axis=0)
+                cells.append(f"{rates[:-1].min():.2f} / {rates[-1]:.2f}")
+            print_row(name, n, *cells)
+
+
 def two_normals(rng: np.random.Generator, n: int, d: int, distance: float) -> np.ndarray:
     direction = rng.normal(size=d)
     return rng.normal(size=(n, d)) + np.outer(
@@ -159,6 +198,5 @@ def multiscale(repetitions: int) -> None:
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*does not hold its level")
     warnings.simplefilter("ignore", MisfitWarning)
-    run_parts(
-        __doc__, {f.__name__: f for f in (two_sample, level, power, universal, multiscale)}, 100
-    )
+    parts = two_sample, level, power, rounded_level, rounded_intervals, universal, multiscale
+    run_parts(__doc__, {f.__name__: f for f in parts}, 100)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import CensoredData
 
 from .._core.arrays import Bounds, Floats, merge_rows
 from .._core.checks import LARGEST, as_finite, as_floats, check_verbose
@@ -100,7 +101,7 @@ class CensoredLogConcaveDensity(MLEEstimator):
         self.verbose = verbose
 
     def _rows(self, X: Any, reset: bool) -> Floats:
-        rows = check_rows(self, X, reset=reset, allow_vector=True, finite=False)
+        rows = check_rows(self, as_intervals(X), reset=reset, allow_vector=True, finite=False)
         if rows.shape[1] != 2:
             raise ValueError(
                 f"X must have two columns, the lower and the upper bounds, but has "
@@ -135,7 +136,8 @@ class CensoredLogConcaveDensity(MLEEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, 2)
-            Lower and upper bounds.
+            Lower and upper bounds, or a `scipy.stats.CensoredData`. That holds its exact values
+            first, and then the left-, right- and interval-censored ones; weights follow that order.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
@@ -266,6 +268,17 @@ class CensoredLogConcaveDensity(MLEEstimator):
     ) -> float:
         """The total log-likelihood that `fit` maximises, with the arguments of `fit`."""
         return total_score(self.score_samples(X, entry), sample_weight)[0]
+
+
+def as_intervals(X: Any) -> Any:
+    """SciPy's `CensoredData` as rows of bounds; anything else as it is."""
+    if not isinstance(X, CensoredData):
+        return X
+    # SciPy offers no public way to read them.
+    exact, left, right = X._uncensored, X._left, X._right
+    lows = np.concatenate([exact, np.full(len(left), -np.inf), right, X._interval[:, 0]])
+    highs = np.concatenate([exact, left, np.full(len(right), np.inf), X._interval[:, 1]])
+    return np.column_stack([lows, highs])
 
 
 def _refuse(wrong: ArrayLike, rows: Floats, problem: str) -> None:

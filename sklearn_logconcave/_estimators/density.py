@@ -2,16 +2,19 @@
 
 import numbers
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.alerts import MisfitWarning, warn
 from .._core.arrays import Floats
 from .._core.checks import LARGEST, as_finite, as_ordered, check_count, check_number, check_option
 from .._core.data import Data, Terms
-from .._univariate.distributions.base import UnivariateDistribution
+from .._core.ties import describe_heavy_tie
+from .._univariate.distributions.base import UnivariateDistribution, elementwise
 from .._univariate.distributions.piecewise import PiecewiseLogLinear
 from .._univariate.solvers.active_set import optimality_process
 from .._univariate.solvers.estimate import SOLVERS, Settings, estimate
@@ -20,6 +23,8 @@ from .._univariate.solvers.intervals import (
     MODE_CRITICAL,
     critical_value,
     mode_bounds,
+    rounding_factors,
+    rounding_step,
     standard_errors,
 )
 from .misfit import Projection, compare
@@ -55,8 +60,9 @@ class LogConcaveDensity(SmoothableEstimator):
     warm_start : bool, default=False
         Start from the previous fit.
     support : pair of float, optional
-        Known bounds (low, high), either of which may be infinite. The tails and the smoothing
-        stay within them, and a training row outside is refused.
+        Known bounds (low, high), either of which may be infinite. The density in use stays
+        within them, and keeps its height up to a bound that the data reach. A training row outside
+        is refused.
     mode : float, optional
         A known mode: the fit is the MLE among the densities that are highest there, found by the
         active set. A mode at an end of `support` gives a monotone density. Smoothing can move it.
@@ -209,7 +215,8 @@ class LogConcaveDensity(SmoothableEstimator):
         """Pointwise confidence intervals for the true density, around the MLE.
 
         They are asymptotic, and assume that the log-density is strictly curved at x. Beyond the
-        data they run from zero to the upper bound at the nearer end.
+        data they run from zero to the upper bound at the nearer end. On rounded data they widen by
+        what a step can hide.
 
         Parameters
         ----------
@@ -229,15 +236,24 @@ class LogConcaveDensity(SmoothableEstimator):
         inside = points.clip(self.knots_[0], self.knots_[-1])
         density = self.mle_.pdf(inside)
         margin = critical * standard_errors(self.mle_, self.n_samples_, inside)
+        factor = 1.0
+        if step := rounding_step(self._sample, self.n_samples_):
+            factor = elementwise(partial(rounding_factors, self.mle_, step), inside)
+        self._warn_of_a_heavy_tie()
         low, high = check_support(self.support, 1)[0]
         possible = (low <= points) & (points <= high)
-        return np.maximum(density - margin, 0) * (inside == points), (density + margin) * possible
+        lower, upper = np.maximum(density / factor - margin, 0), density * factor + margin
+        return lower * (inside == points), upper * possible
+
+    def _warn_of_a_heavy_tie(self) -> None:
+        if tie := describe_heavy_tie(self._sample.points, self._sample.weights * self.n_samples_):
+            warn(f"The interval misleads: {tie}", MisfitWarning, stacklevel=3)
 
     def mode_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
         """A confidence interval for the true mode: the modes that a likelihood-ratio test accepts.
 
         It is asymptotic, and assumes that the log-density is strictly curved at the mode. A `mode`
-        that was given plays no part.
+        that was given plays no part. On rounded data it is a step wider on each side.
 
         Parameters
         ----------
@@ -252,6 +268,7 @@ class LogConcaveDensity(SmoothableEstimator):
             MODE_CRITICAL, check_number(confidence_level, "confidence_level", 0, 1)
         )
         low, high = check_support(self.support, 1)[0].tolist()
+        self._warn_of_a_heavy_tie()
         return mode_bounds(self._sample, self.n_samples_, critical, (low, high))
 
     def optimality_process(self, t: ArrayLike) -> Any:

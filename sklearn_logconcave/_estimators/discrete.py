@@ -37,7 +37,7 @@ class DiscreteLogConcaveDensity(MLEEstimator):
     mle_ : distribution
         The exact MLE, with the methods of SciPy's frozen discrete distributions: `pmf`, `logpmf`,
         `cdf`, `logcdf`, `sf`, `logsf`, `ppf`, `isf`, `interval`, `rvs`, `mean`, `var`, `std`,
-        `median`, `entropy` and `support`.
+        `median`, `entropy` and `support`; and `highest_density_region`.
     distribution_ : distribution
         The one that scores and samples.
     knots_ : ndarray

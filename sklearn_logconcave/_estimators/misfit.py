@@ -15,7 +15,7 @@ from .._core.checks import UnfittableError
 from .._core.data import Data
 from .._core.sample_size import kish_size
 from .._core.saving import Saved
-from .._core.ties import resolutions_of, spread_ties
+from .._core.ties import describe_heavy_tie, resolutions_of, spread_ties
 from .._univariate.distributions._piecewise import cdf_gap
 from .._univariate.sample import Sample
 from .._univariate.solvers.estimate import Estimate, Settings, estimate
@@ -87,6 +87,8 @@ def _remedy(sample: Sample | None, size: float, continuous: bool) -> str:
             "For a heavy right tail, fit the logarithms of the bounds. Fit distinct groups apart."
         )
     x, shares = sample.points, sample.weights
+    if continuous and (tie := describe_heavy_tie(x, shares * size)):
+        return tie
     remedy = "Use AutoLogConcaveDensity, which takes any shape, or LogConcaveMixture for clusters."
     offsets = x - x[np.searchsorted(np.cumsum(shares), 0.5)]
     if x[0] >= 0 and weighted_sum(shares, offsets) > _SKEWED * weighted_sum(

@@ -11,10 +11,13 @@ from .._core.alerts import MisfitWarning, quietly, warn
 from .._core.arrays import Floats
 from .._core.checks import as_ordered, check_count, check_number, check_option, check_verbose
 from .._core.random import RandomStateLike, as_generator, draw_seeds
-from .._estimators.censored import CensoredLogConcaveDensity
+from .._core.ties import round_like
+from .._estimators.censored import CensoredLogConcaveDensity, as_intervals
 from .._estimators.misfit import plain_misfit
+from .._estimators.mle_base import MLEEstimator
 from .._estimators.nested import draw_from, has_converged, seeded_clone, take_rows
 from .._estimators.outliers import LogConcaveOutlierDetector
+from .._estimators.validation import as_rows
 from .refits import Refit, failed, run_refits
 from .results import BootstrapResult, ConfidenceInterval
 
@@ -51,8 +54,9 @@ def bootstrap(
         Maps a fitted estimator to a number or an array.
     resample : "fit" or "rows", default="fit"
         "fit" draws from the fitted density, which suits the density's own values, but misleads
-        where the model is wrong; a plain misfit raises a `MisfitWarning`. "rows" draws rows with
-        replacement, and assumes nothing. Censored data and the outlier detector always get this.
+        where the model is wrong; a plain misfit raises a `MisfitWarning`. Draws from one
+        log-concave density are rounded as X is. "rows" draws rows with replacement, and
+        assumes nothing. Censored data and the outlier detector always get this.
     n_resamples : int, default=999
     confidence_level : float, default=0.95
     random_state : int, Generator, RandomState or None
@@ -84,12 +88,12 @@ def bootstrap(
         raise ValueError(f"estimator must have fit and sample methods; got {estimator!r}.")
     if not callable(statistic):
         raise ValueError(f"statistic must be a function of a fitted estimator; got {statistic!r}.")
-    generator = as_generator(random_state)
+    X, generator = as_intervals(X), as_generator(random_state)
     with quietly(MisfitWarning):
         fit = seeded_clone(estimator, generator).fit(X)
     if not from_rows:
         _warn_of_misfit(fit)
-    draw = partial(_draw_rows, X) if from_rows else partial(draw_from, fit, np.shape(X)[0])
+    draw = partial(_draw_rows, X) if from_rows else partial(_draw_from_fit, fit, X)
     observed = _evaluate(statistic, fit)
     refit = partial(_refit, estimator, fit, draw, statistic, observed.shape)
     seeds = draw_seeds(generator, n_resamples)
@@ -113,7 +117,7 @@ def _warn_of_misfit(fit: Any) -> None:
     if misfit := plain_misfit(fit):
         warn(
             f"The data do not look log-concave in {misfit.name}, so draws from the fit misstate "
-            "the uncertainty. Pass resample='rows'.",
+            f"the uncertainty. Pass resample='rows'. {misfit.remedy}",
             MisfitWarning,
             stacklevel=3,
         )
@@ -121,6 +125,14 @@ def _warn_of_misfit(fit: Any) -> None:
 
 def _draw_rows(X: Any, generator: np.random.Generator) -> Any:
     return take_rows(X, generator.integers(len(X), size=len(X)))
+
+
+def _draw_from_fit(fit: Any, X: Any, generator: np.random.Generator) -> Any:
+    """Rounded as X is: the error of a statistic of rounded rows is what is asked for."""
+    draws = draw_from(fit, len(X), generator)
+    if not (isinstance(fit, MLEEstimator) and fit._continuous_rows):
+        return draws
+    return round_like(draws, as_rows(X, allow_vector=True), generator)
 
 
 def _refit(

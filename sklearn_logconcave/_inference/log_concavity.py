@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.alerts import warn
+from .._core.alerts import MisfitWarning, warn
 from .._core.arrays import Floats, log_sum
 from .._core.checks import UnfittableError, check_count, check_option, check_verbose
 from .._core.data import Data
 from .._core.distribution import Distribution
 from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, Seeds, as_generator, draw_seeds
-from .._core.ties import resolutions_of, spread_ties
+from .._core.ties import describe_heavy_tie, resolutions_of, spread_by_density, spread_ties
 from .._estimators.ica import LogConcaveICA
 from .._estimators.multi_density import MultiLogConcaveDensity
 from .._estimators.validation import as_rows, check_spread, column_precision, select_data
@@ -30,11 +30,13 @@ from .results import LogConcavityResult, monte_carlo_pvalue
 from .universal import log_ratios
 
 _SCALES = np.linspace(0.3, 3, 10)
-_MULTISCALE_TOL = 1e-3
+_ROUGH_TOL = 1e-3
 _MULTISCALE_DRAWS = 2000
 _METHODS = ("auto", "trace", "projections", "universal", "permutation", "multiscale")
 # The most rows at which "auto" affords a few hundred exact fits, by the number of features.
 _AFFORDABLE_ROWS = {1: np.inf, 2: 2000, 3: 200}
+_BY_MARGINS = ("projections", "universal")  # these make no exact fit
+_UNROUNDING_STEPS = 4
 _MOST_SPLITS = 40
 _FEWEST_UNIVERSAL_ROWS = 4
 _CALIBRATED_FRACTION = 0.75  # of the sample size; benchmarks/level_and_power.py checks the level
@@ -54,8 +56,9 @@ def log_concavity_test(
 ) -> LogConcavityResult:
     """Test whether the data come from a log-concave density.
 
-    A small p-value points to a mixture or to heavy tails. Each feature is standardised first, and
-    tied values are spread over its resolution, so that rounding is no cause for rejection.
+    A small p-value points to a mixture or to heavy tails. Each feature is standardised first.
+    Tied values are spread over its resolution as a log-concave density would spread them, so
+    rounding is no cause for rejection. A spike of ties is one, and raises a `MisfitWarning`.
 
     Parameters
     ----------
@@ -123,7 +126,8 @@ def log_concavity_test(
     seeds = draw_seeds(
         generator, min(n_resamples, _MOST_SPLITS) if method == "universal" else n_resamples
     )
-    data = data._replace(X=spread_ties(data.X, resolutions_of(data.X), own_stream))
+    _warn_of_heavy_ties(data)
+    data = data._replace(X=_unrounded(data, method in _BY_MARGINS, own_stream))
     run = _Run(own_stream, seeds, n_jobs, verbose)
     if method == "universal":
         return _universal_test(data.X, run)
@@ -171,6 +175,24 @@ def _checked_data(X: ArrayLike) -> Data:
     data = select_data(rows, None, names, column_precision(X))
     check_spread(data)
     return data
+
+
+def _warn_of_heavy_ties(data: Data) -> None:
+    for x, name in zip(data.X.T, data.names):
+        if tie := describe_heavy_tie(*np.unique(x, return_counts=True)):
+            warn(f"The test can reject for this alone: in {name}, {tie}", MisfitWarning, 3)
+
+
+def _unrounded(data: Data, by_margins: bool, generator: np.random.Generator) -> Floats:
+    """Rows that round to these, and are as log-concave as that allows: stochastic EM."""
+    if by_margins and data.X.shape[1] > 1:
+        return np.hstack([_unrounded(_as_data(x[:, None]), False, generator) for x in data.X.T])
+    resolutions = resolutions_of(data.X)
+    rows = spread_ties(data.X, resolutions, generator)
+    for _ in range(_UNROUNDING_STEPS if resolutions.any() else 0):
+        fit = MultiLogConcaveDensity(tol=_ROUGH_TOL)._fitted_copy(data._replace(X=rows))
+        rows = spread_by_density(data.X, resolutions, fit.distribution_._score_rows, generator)
+    return rows
 
 
 def _universal_test(X: Floats, run: _Run) -> LogConcavityResult:
@@ -263,4 +285,4 @@ def _deficits(fit: Any, rows: Floats, generator: np.random.Generator) -> Refit:
     draws = fit.sample(_MULTISCALE_DRAWS, generator)
     draws = change_frame(draws, problem.origin, problem.whitening)
     metric = invert_frame(problem.whitening) / rows.std(axis=0, ddof=1)
-    return Refit(*concavity_deficits(problem, metric, _SCALES, draws, _MULTISCALE_TOL))
+    return Refit(*concavity_deficits(problem, metric, _SCALES, draws, _ROUGH_TOL))

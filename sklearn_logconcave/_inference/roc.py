@@ -1,6 +1,6 @@
 """The ROC curve of two fitted densities."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +10,14 @@ from sklearn.utils import assert_all_finite, check_consistent_length, column_or_
 from .._core.alerts import MisfitWarning, quietly, warn
 from .._core.arrays import Floats
 from .._core.checks import as_finite
+from .._core.sample_size import are_counts
 from .._estimators.density import LogConcaveDensity
 from .._estimators.density_base import DensityEstimator
 from .._estimators.misfit import plain_misfit
 from .._estimators.validation import check_weights
 
+# A tie is kept as it is from this share of the rows, and this many roots of their number.
+_TIE_SHARE, _TIE_ERRORS = 0.02, 0.5
 _LEVELS = np.unique(
     np.append(np.linspace(0, 1, 401)[1:-1], [1e-6, 1e-4, 1e-3, 1 - 1e-3, 1 - 1e-4, 1 - 1e-6])
 )
@@ -32,6 +35,7 @@ def smooth_roc_curve(
 
     The result suits `auc` and `RocCurveDisplay`. Scores that pile up at both ends, as
     probabilities do, are not log-concave, and raise a `MisfitWarning`: pass their logits.
+    Where many scores tie, the curve has `roc_curve`'s straight piece: a tie is half a win.
 
     Parameters
     ----------
@@ -73,17 +77,65 @@ def smooth_roc_curve(
             f"estimator must be a density estimator of this package; got {estimator!r}."
         )
 
-    densities = [
-        _fit_class(template, scores[rows], None if weights is None else weights[rows], name)
+    weights = np.ones(len(scores)) if weights is None else weights
+    ties = _frequent_values(scores[weights > 0], weights[weights > 0])
+    classes = [
+        _ClassScores(
+            scores[rows],
+            weights[rows],
+            ties,
+            _fit_class(template, scores[rows], weights[rows], ties, name),
+        )
         for rows, name in ((~positive, "negative"), (positive, "positive"))
     ]
-    cuts = np.concatenate([np.append(d.ppf(_LEVELS), d.support()) for d in densities])
+    cuts = np.concatenate([ties, np.nextafter(ties, np.inf), *(c.cuts() for c in classes)])
     cuts = np.unique(np.append(cuts[np.isfinite(cuts)], np.inf))[::-1]
-    # A score counts as positive from the threshold on, which matters for whole numbers.
-    fpr, tpr = (np.maximum.accumulate(d.sf(np.nextafter(cuts, -np.inf))) for d in densities)
+    fpr, tpr = (np.maximum.accumulate(c.share_from(cuts)) for c in classes)
     fpr[0] = tpr[0] = 0
     fpr[-1] = tpr[-1] = 1
     return fpr, tpr, cuts
+
+
+def _frequent_values(scores: Floats, weights: Floats) -> Floats:
+    values, places, rows = np.unique(scores, return_inverse=True, return_counts=True)
+    counts = np.bincount(places, weights) if are_counts(weights) else rows
+    least = max(_TIE_SHARE * counts.sum(), _TIE_ERRORS * counts.sum() ** 0.5, 2)
+    return values[counts >= least]
+
+
+class _ClassScores(NamedTuple):
+    """The scores keep their own shares at and between the ties; the density shapes the rest."""
+
+    scores: Floats
+    weights: Floats
+    ties: Floats
+    density: Any  # None if next to nothing lies off the ties
+
+    def cuts(self) -> Floats:
+        if self.density is None:
+            return np.append(self.scores, np.nextafter(self.scores, np.inf))
+        return np.append(self.density.ppf(_LEVELS), self.density.support())
+
+    def share_from(self, cuts: Floats) -> Floats:
+        """Of the scores that are at least each cut."""
+        if self.density is None:
+            return self._observed_from(cuts)
+        stretch = np.searchsorted(self.ties, cuts)
+        starts = np.append(-np.inf, np.nextafter(self.ties, np.inf))[stretch]
+        ends = np.append(self.ties, np.inf)[stretch]
+        at_start, at_cut, at_end = (
+            self.density.sf(np.nextafter(x, -np.inf)) for x in (starts, cuts, ends)
+        )
+        fraction = np.divide(
+            at_cut - at_end, at_start - at_end, out=np.zeros(len(cuts)), where=at_start > at_end
+        )
+        above = self._observed_from(ends)
+        return above + fraction * (self._observed_from(starts) - above)
+
+    def _observed_from(self, cuts: Floats) -> Floats:
+        order = np.argsort(self.scores)
+        tails = np.append(np.cumsum(self.weights[order][::-1])[::-1], 0)
+        return tails[np.searchsorted(self.scores[order], cuts)] / tails[0]
 
 
 def _positives(labels: np.ndarray, pos_label: Any) -> np.ndarray:
@@ -100,8 +152,14 @@ def _positives(labels: np.ndarray, pos_label: Any) -> np.ndarray:
 
 
 def _fit_class(
-    template: DensityEstimator, scores: Floats, weights: Floats | None, name: str
+    template: DensityEstimator, scores: Floats, weights: Floats, ties: Floats, name: str
 ) -> Any:
+    if len(ties) and weights.any():
+        # A tie at either end, as at a detection limit, would only distort the rest.
+        ends = np.intersect1d(ties, np.quantile(scores[weights > 0], [0, 1]))
+        weights = weights * ~np.isin(scores, ends)
+        if len(np.setdiff1d(scores[weights > 0], ties)) < 2:
+            return None
     try:
         with quietly(MisfitWarning):
             fit = clone(template).fit(scores[:, None], sample_weight=weights)

@@ -13,6 +13,7 @@ from .._core.checks import LARGEST, as_finite, check_count, check_option, check_
 from .._core.data import Data
 from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, as_generator, draw_seeds
+from .._core.ties import describe_heavy_tie
 from .._estimators.misfit import compare, find_misfit
 from .._univariate.solvers.estimate import Settings, estimate
 from ._cdf_distance import cdf_distance, permuted_distances
@@ -38,9 +39,11 @@ def _warn_of_misfit(pooled: Floats) -> None:
     fit = estimate(pooled, None, len(pooled), Settings(extend_tails=False))
     misfit = find_misfit([compare(data.names[0], fit)], data, continuous=True)
     if misfit is not None and misfit.remedy:
+        distance = f"its CDF is {misfit.distance:.2f} from the fitted one"
+        tie = describe_heavy_tie(*np.unique(pooled, return_counts=True)).partition(",")[0]
         warn(
-            f"The pooled sample is far from log-concave: its CDF is {misfit.distance:.2f} from the "
-            "fitted one. The test keeps its level, but can lose all its power. Pass ranks=True.",
+            f"The pooled sample is far from log-concave: {tie or distance}. The test keeps its "
+            "level, but can lose all its power. Pass ranks=True.",
             MisfitWarning,
             stacklevel=3,
         )

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from ..._core.arrays import Bounds, Floats
-from ..._core.checks import as_ordered, as_probabilities
-from ..._core.distribution import Distribution
+from ..._core.checks import as_ordered, as_probabilities, check_number
+from ..._core.distribution import Distribution, HighestDensityRegion
 from .base import elementwise
 from .piecewise import PiecewiseLogLinear, piece_spread
 
 _UNDERFLOW = 750.0  # a drop in log-probability beyond which nothing is left
+_BISECTIONS = 50
 _QUANTILE_SLACK = 1e-14  # lets ppf(cdf(k)) be k in spite of rounding
 
 
@@ -228,3 +229,28 @@ class DiscreteLogLinear(Distribution, kind="discrete_log_linear"):
     def mode(self) -> float:
         """A value of highest probability."""
         return float(self.knots[self.log_probability.argmax()])
+
+    def _first_above(self, threshold: float) -> float:
+        """The least value whose log-probability is at least `threshold`."""
+        rising = slice(self.log_probability.argmax() + 1)
+        inner = np.interp(threshold, self.log_probability[rising], self.knots[rising])
+        in_tail = max(self.log_probability[0] - threshold, 0) / self.tail_rates[0]
+        return float(np.ceil(inner - in_tail))
+
+    def highest_density_region(self, level: float) -> HighestDensityRegion:
+        """The fewest values that hold at least probability `level`, with all that are as likely."""
+        level = check_number(level, "level", 0, 1)
+
+        def ends(threshold: float) -> Floats:
+            return np.array([self._first_above(threshold), -self._mirror._first_above(threshold)])
+
+        high = float(self.log_probability.max())
+        low = high - _UNDERFLOW
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            first, last = ends(middle)
+            enough = self.cdf(first - 1) + self.sf(last) <= 1 - level
+            low, high = (middle, high) if enough else (low, middle)
+        return HighestDensityRegion(
+            level, float(self._heights(ends(low)).min()), ends(low)[None], self
+        )

@@ -1,13 +1,21 @@
-"""The default density: the MLE with an exponential tail on each side."""
+"""The default density: the MLE with an exponential tail on each side, or carried on to a bound."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import exprel
 
+from ..._core.arrays import Bounds
 from ..._core.sample_size import negligible_mass
 from ..sample import Sample
 from .discrete import DiscreteLogLinear
 from .piecewise import PiecewiseLogLinear
+
+_MOST_REPLACED = 0.1  # of the weight, at each bound
+# If more rows than this were to be expected before the first, the data do not come up to the bound.
+_MOST_MISSING_ROWS = 7
+_HIGHEST_RISE = 30  # of the log-density, beyond a bound
 
 
 def add_tails(mle: PiecewiseLogLinear, size: float) -> PiecewiseLogLinear:
@@ -43,6 +51,40 @@ def cut_where_weight_ends(
     if mle.peak is not None:
         low, high = min(low, mle.peak), max(high, mle.peak)
     return mle._between(low, high)
+
+
+def reach_bounds(
+    density: PiecewiseLogLinear, sample: Sample, size: float, support: Bounds, beyond: float = 0.0
+) -> PiecewiseLogLinear:
+    """Continue the log-density straight to each bound that the data come up to, and `beyond` it.
+
+    The MLE is unreliable at its last rows, so the line starts a little inside.
+    """
+    inner = sample.bulk(min(size**-0.5, _MOST_REPLACED))
+    if inner[0] >= inner[1]:
+        return density
+    density = _reach_low_bound(density, inner[0], size, support[0], beyond)
+    mirrored = _reach_low_bound(density._mirror, -inner[1], size, -support[1], beyond)
+    return replace(mirrored._mirror, peak=density.peak).normalised()
+
+
+def _reach_low_bound(
+    density: PiecewiseLogLinear, start: float, size: float, bound: float, beyond: float
+) -> PiecewiseLogLinear:
+    knots, segment = density.knots, np.searchsorted(density.knots, start, side="right") - 1
+    if bound == -np.inf or not 0 <= segment < len(knots) - 1:
+        return density
+    slope, gap = density._slopes[segment], max(knots[0] - bound, 0)
+    at_first_row = density.log_density[segment] - slope * (knots[segment] - knots[0])
+    log_rows_in_gap = (
+        np.log(size * gap * exprel(min(-slope * gap, _HIGHEST_RISE)) + 1e-300) + at_first_row
+    )
+    if log_rows_in_gap > np.log(_MOST_MISSING_ROWS):
+        return density
+    end = min(bound, knots[0]) - min(beyond, _HIGHEST_RISE / max(abs(slope), 1e-300))
+    heights = np.append(at_first_row - slope * (knots[0] - end), density.log_density[segment + 1 :])
+    rates = None if density._rates[1] == np.inf else (np.inf, density._rates[1])
+    return PiecewiseLogLinear(np.append(end, knots[segment + 1 :]), heights, rates, density.peak)
 
 
 def limit_slopes(density: PiecewiseLogLinear, floor: float) -> PiecewiseLogLinear:

@@ -9,13 +9,14 @@ from ..._core.distribution import Distribution
 from ..distributions.base import UnivariateDistribution
 from ..distributions.piecewise import PiecewiseLogLinear
 from ..distributions.smoothed import SmoothedUnivariate, restoring_bandwidth
-from ..distributions.tails import add_tails, cut_where_weight_ends, limit_slopes
+from ..distributions.tails import add_tails, cut_where_weight_ends, limit_slopes, reach_bounds
 from ..distributions.truncated import Truncated
 from ..sample import Sample, bin_sample, merge_ties
 from .active_set import Solution, active_set, with_given_mode
 from .icma import icma
 
 SOLVERS = {"active_set": active_set, "icma": icma}
+_KERNEL_REACH = 8  # in bandwidths
 _NARROWEST = 1e-3  # in floors: a column that varies less counts as constant
 
 
@@ -61,7 +62,9 @@ def estimate(
         bandwidth = restoring_bandwidth(mle, sample, size)
     if bandwidth > 0:
         bandwidth = max(bandwidth, settings.floor)
-        return Estimate(sample, solution, _smoothed(mle, bandwidth, settings.support), bandwidth)
+        return Estimate(
+            sample, solution, _smoothed(mle, sample, size, bandwidth, settings.support), bandwidth
+        )
     density = _tailed(mle, sample, size, settings) if settings.extend_tails else mle
     return Estimate(sample, solution, density, 0.0)
 
@@ -81,10 +84,13 @@ def _sample_of(x: Floats, weights: Floats | None, settings: Settings) -> Sample:
 
 
 def _smoothed(
-    mle: PiecewiseLogLinear, bandwidth: float, support: Bounds | None
+    mle: PiecewiseLogLinear, sample: Sample, size: float, bandwidth: float, support: Bounds | None
 ) -> UnivariateDistribution:
-    density = SmoothedUnivariate(mle, bandwidth)
-    return density if support is None else Truncated(density, *support)
+    if support is None:
+        return SmoothedUnivariate(mle, bandwidth)
+    # The kernel must find mass beyond a bound, or it would halve the density there.
+    continued = reach_bounds(mle, sample, size, support, _KERNEL_REACH * bandwidth)
+    return Truncated(SmoothedUnivariate(continued, bandwidth), *support)
 
 
 def _tailed(
@@ -93,4 +99,6 @@ def _tailed(
     density = add_tails(cut_where_weight_ends(mle, sample, size), size)
     if settings.floor:
         density = limit_slopes(density, settings.floor)
-    return density if settings.support is None else density._between(*settings.support)
+    if settings.support is None:
+        return density
+    return reach_bounds(density, sample, size, settings.support)._between(*settings.support)

@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from ..._core.arrays import Bounds, Floats
+from ..._core.ties import lattice_step
 from ..distributions.piecewise import PiecewiseLogLinear
 from ..sample import Sample
 from .active_set import active_set, with_given_mode
@@ -15,6 +16,7 @@ DENSITY_CRITICAL = (0.617, 0.776, 0.969, 1.227, 1.397, 1.639, 2.025, 2.383, 2.82
 MODE_CRITICAL = (0.132, 0.201, 0.297, 0.456, 0.571, 0.742, 1.051, 1.399, 1.81, 2.141, 2.84)
 
 _TOL, _MAX_PASSES = 1e-10, 1000
+_HIDDEN_BEND = 1 / 8  # a parabola's distance from its chord, over its second difference
 _MODE_ACCURACY = 1e-7  # in the range of the data
 
 
@@ -37,24 +39,48 @@ def standard_errors(mle: PiecewiseLogLinear, size: float, x: Floats) -> Floats:
     return np.sqrt(mle.pdf(x) / (size * np.minimum(lengths[sides[0]], lengths[sides[1]])))
 
 
+def rounding_step(sample: Sample, size: float) -> float:
+    """The step of a sample that is mostly ties on a lattice; else zero."""
+    return lattice_step(sample.points) if size >= 2 * len(sample.points) else 0.0
+
+
+def rounding_factors(mle: PiecewiseLogLinear, step: float, x: Floats) -> Floats:
+    """How many times higher or lower than the MLE a density may be, for all that rounding shows.
+
+    Within a step the MLE is straight where the truth bends. At an end it packs a whole step's rows
+    into half of one.
+    """
+    first, last = mle.knots[[0, -1]]
+    bend = np.full(len(x), step**2 / mle.var())
+    if last - first >= 2 * step:
+        centres = x.clip(first + step, last - step)
+        around = mle.logpdf(np.clip(centres[:, None] + [-step, 0, step], first, last))
+        bend = np.maximum(bend, around @ [-1, 2, -1])
+    at_an_end = (x < first + step) | (x > last - step)
+    return np.exp(np.minimum(_HIDDEN_BEND * bend, 10)) * (1 + at_an_end)
+
+
 def mode_statistic(sample: Sample, size: float, best: float, mode: float) -> float:
     """Twice the log-likelihood that is lost if `mode` is one (Doss and Wellner, 2019)."""
     return 2 * size * (best - with_given_mode(sample, mode, _TOL, _MAX_PASSES).log_likelihood)
 
 
 def mode_bounds(sample: Sample, size: float, critical: float, support: Bounds) -> Bounds:
-    """The modes that the likelihood-ratio test accepts. It rises steadily away from the MLE's."""
+    """The modes that the likelihood-ratio test accepts. It rises steadily away from the MLE's.
+
+    The mode of rounded data is known to no better than a step.
+    """
     mle, best, _, _ = active_set(sample, None, _TOL, _MAX_PASSES)
     centre, span = mle.mode(), float(np.ptp(mle.knots))
 
     def excess(offset: float) -> float:
         return mode_statistic(sample, size, best, centre + offset * span) - critical
 
-    bounds = []
+    bounds, step = [], rounding_step(sample, size)
     for side, limit in zip((-1, 1), support):
         reach = side / size**0.2
         while excess(reach) < 0:
             reach *= 2
         offset = brentq(excess, 0, reach, xtol=_MODE_ACCURACY)
-        bounds.append(side * min(side * (centre + offset * span), side * limit))
+        bounds.append(side * min(side * (centre + offset * span) + step, side * limit))
     return bounds[0], bounds[1]
