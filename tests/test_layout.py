@@ -10,6 +10,7 @@ LAYERS = [
     "_core",
     "_univariate",
     "_multivariate",
+    "_columns",
     "_composite",
     "_estimators",
     "_inference",

@@ -1,0 +1,73 @@
+"""A column's own table of values, shrunk to its smooth margin: prices in 99, ages in tens.
+
+Some of the weight of each tied value stays in its cell, and the rest is smoothed. A `Stretch` takes
+that comb to the wholly smoothed margin, so a model sees no teeth, and its draws get them back.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from .._core.arrays import Floats
+from .warps import Stretch
+
+_BANDWIDTH = 0.25  # in the column's scale, or in steps if those are longer
+_BINS_PER_BANDWIDTH = 6
+_FURTHEST = 100  # in scales: a tie beyond gets a part of its own anyway
+_EVEN_SHARE = 1e-3  # keeps both margins rising
+# A value seen c times keeps trust * (c - discount) of them. Leave-one-out likelihood chooses both.
+_TRUSTS, _DISCOUNTS = (0.25, 0.5, 0.75, 0.9, 1.0), (0.1, 0.4, 0.8, 1.3, 1.9)
+
+
+class Comb(NamedTuple):
+    stretch: Stretch
+    gain: float  # in log-likelihood over the smooth margin, leaving each row out; a mean
+    optimism: float  # how much more the rows gain that it was made from
+
+
+def find_comb(cells: Floats, shares: Floats, counts: Floats) -> Comb | None:
+    """From each distinct value's cell, share of the weight and number of rows, in rising order."""
+    usable = (counts > 1) & (np.abs(cells).max(axis=1) < _FURTHEST) & (cells[:, 1] > cells[:, 0])
+    if not usable.any():
+        return None
+    low, high = cells[usable][0, 0], cells[usable][-1, 1]
+    held = (cells[:, 0] >= low) & (cells[:, 1] <= high)
+    cells, shares, counts = cells[held], shares[held], np.where(usable, counts, 1)[held]
+    centres, widths = cells.mean(axis=1), np.maximum(cells[:, 1] - cells[:, 0], 1e-300)
+    bandwidth = max(_BANDWIDTH, np.median(widths))
+    edges = np.linspace(low, high, int(np.ceil((high - low) / bandwidth * _BINS_PER_BANDWIDTH)) + 1)
+    width, bins = edges[1] - edges[0], np.searchsorted(edges[1:-1], centres)
+
+    def smoothed(weights: Floats) -> Floats:
+        masses = gaussian_filter1d(np.bincount(bins, weights, len(edges) - 1), bandwidth / width)
+        return masses + _EVEN_SHARE * shares.sum() / len(masses)
+
+    def kept(seen: Floats, trust: float, discount: float) -> Floats:
+        return shares / counts * np.where(seen > 1, trust * (seen - discount), 0)
+
+    margin = smoothed(shares)
+
+    def gain(seen: Floats, *setting: float) -> float:
+        rest = smoothed(shares - kept(counts, *setting))[bins]
+        return float(shares @ np.log((kept(seen, *setting) * width / widths + rest) / margin[bins]))
+
+    best = max(product(_TRUSTS, _DISCOUNTS), key=lambda setting: gain(counts - 1, *setting))
+    own = kept(counts, *best)
+    knots = np.union1d(cells[own > 0], edges)
+    comb = np.interp(knots, edges, np.append(0, smoothed(shares - own).cumsum()))
+    comb += _ramps(knots, cells[own > 0], own[own > 0])
+    images = np.interp(comb, np.append(0, margin.cumsum()), edges)
+    rising = np.append(True, np.diff(np.maximum.accumulate(images)) > 0)
+    honest = gain(counts - 1, *best)
+    return Comb(Stretch(knots[rising], images[rising]), honest, gain(counts, *best) - honest)
+
+
+def _ramps(knots: Floats, cells: Floats, masses: Floats) -> Floats:
+    """The cumulative mass of cells that may overlap, at knots that include their edges."""
+    heights = masses / (cells[:, 1] - cells[:, 0])
+    jumps = np.bincount(
+        knots.searchsorted(cells.T.ravel()), np.append(heights, -heights), len(knots)
+    )
+    return np.append(0, (np.maximum(jumps.cumsum()[:-1], 0) * np.diff(knots)).cumsum())
