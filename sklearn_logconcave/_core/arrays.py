@@ -19,6 +19,12 @@ def weighted_sum(weights: Floats, values: Floats) -> Any:
     return np.einsum("i,i...->...", weights, values)
 
 
+def observed_mean(weights: Floats, X: Floats, otherwise: Floats | float) -> Floats:
+    """Of each column's values that are not NaN."""
+    seen, totals = (weighted_sum(weights, own) for own in (1.0 - np.isnan(X), np.nan_to_num(X)))
+    return np.where(seen > 0, totals / np.maximum(seen, 1e-300), otherwise)
+
+
 def weighted_covariance(weights: Floats, X: Floats) -> Floats:
     """The covariance of rows whose weights sum to one."""
     offsets = X - weighted_sum(weights, X)
@@ -58,3 +64,10 @@ def log_sum(terms: Floats) -> Floats:
     # Subnormal numbers are slow, and change no sum.
     shares = np.exp(np.maximum(terms - np.maximum(top, -1e308), -300))
     return top + np.log(sum(shares[1:], shares[0]))
+
+
+def posterior(terms: Floats) -> Floats:
+    """Softmax of each row; even where all its terms are minus infinity."""
+    terms = np.maximum(terms, -1e308)
+    shares = np.exp(np.maximum(terms - terms.max(axis=1, keepdims=True), -300))
+    return shares / shares.sum(axis=1, keepdims=True)

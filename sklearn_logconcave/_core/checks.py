@@ -56,7 +56,7 @@ def _dates_error(name: str, columns: list[Any]) -> ValueError:
     )
 
 
-def _refuse_temporal_types(values: Any, name: str) -> None:
+def refuse_temporal_types(values: Any, name: str) -> None:
     """Tables can hand their dates to NumPy as plain numbers, so ask for the types first."""
     if hasattr(values, "columns") and hasattr(values, "dtypes"):
         types = zip(values.columns, values.dtypes)
@@ -83,7 +83,7 @@ def as_floats(values: Any, name: str) -> Floats:
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries. Drop or impute those rows first.")
     if not isinstance(values, np.ndarray):
-        _refuse_temporal_types(values, name)
+        refuse_temporal_types(values, name)
     array = np.asarray(values)
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {name} must be real. Pass its parts apart.")
@@ -106,7 +106,10 @@ def as_finite(values: Any, name: str) -> Floats:
     array = as_floats(values, name)
     if array.size and not -LARGEST < array.min() <= array.max() < LARGEST:
         if np.isnan(array).any():
-            raise ValueError(f"{name} contains NaN or missing values. Drop or impute those rows.")
+            raise ValueError(
+                f"{name} contains NaN or missing values. Drop those rows, or impute them, as with "
+                "LogConcaveImputer. AutoLogConcaveDensity takes gaps in X as they are."
+            )
         if np.isinf(array).any():
             raise ValueError(f"{name} contains infinity. Drop or clip those rows.")
         raise ValueError(f"{name} has values beyond {LARGEST:g}. Rescale it.")

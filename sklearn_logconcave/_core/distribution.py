@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats
 from .checks import check_count
-from .random import RandomStateLike, as_generator
+from .random import RandomStateLike, Seeds, as_generator, evenly_spaced
 from .saving import Saved
 
 
@@ -67,6 +67,32 @@ class Distribution(Saved, ABC):
     @abstractmethod
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         """`count` independent draws along the first axis."""
+
+    def _observed_logpdf(self, X: Floats) -> Floats:
+        """The log-density of each row's features that are not NaN; zero if it has none."""
+        scores, complete = np.zeros(len(X)), ~np.isnan(X[:, 0])
+        scores[complete] = self._score_rows(X[complete])
+        return scores
+
+    def _complete(self, X: Floats, count: int, seeds: Seeds) -> Floats:
+        """Shape (n, count, n_features): each row with its NaNs drawn given the rest.
+
+        A row's draws depend on its own seed alone, and may come in a systematic order.
+        """
+        draws, gaps = np.repeat(X[:, None], count, axis=1), np.isnan(X[:, 0])
+        draws[gaps, :, 0] = self.ppf(evenly_spaced(seeds[gaps], count, 0))  # type: ignore[attr-defined]
+        return draws
+
+    def _check_condition(self, row: Floats, names: list[str]) -> None:
+        if self._observed_logpdf(row[None])[0] > -np.inf:
+            return
+        given = np.flatnonzero(~np.isnan(row))
+        alone = self._observed_logpdf(np.where(np.eye(len(row), dtype=bool)[given], row, np.nan))
+        blamed = given[alone == -np.inf] if alone.min() == -np.inf else given
+        raise ValueError(
+            f"The density is zero where {' and '.join(f'{names[j]} is {row[j]:g}' for j in blamed)}"
+            ", so nothing follows from that. Give values within the support."
+        )
 
     def pdf(self, x: ArrayLike) -> Any:
         """Density at `x`."""

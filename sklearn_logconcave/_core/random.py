@@ -32,3 +32,30 @@ def as_generator(random_state: RandomStateLike) -> np.random.Generator:
 def draw_seeds(generator: np.random.Generator, count: int) -> Seeds:
     """One seed for each task. Asking for more leaves the first ones unchanged."""
     return generator.integers(2**64, size=count, dtype=np.uint64)
+
+
+def row_bits(seeds: Seeds, count: int, stream: int) -> Seeds:
+    """Shape (len(seeds), count), by SplitMix64. A row depends on its own seed alone."""
+    steps = np.arange(1, count + 1, dtype=np.uint64) + np.uint64(stream << 40)
+    z = seeds[:, None] + steps * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+def row_uniforms(seeds: Seeds, count: int, stream: int) -> NDArray[np.float64]:
+    """The same, strictly between 0 and 1."""
+    return ((row_bits(seeds, count, stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def pick(weights: NDArray[np.float64], uniforms: NDArray[np.float64]) -> NDArray[np.intp]:
+    """For each uniform, a position in the same row of weights, with a chance in proportion."""
+    ends = weights.cumsum(axis=1)
+    rows = np.arange(len(weights))[:, None]
+    found = np.searchsorted((ends / ends[:, -1:] + 2 * rows).ravel(), uniforms + 2 * rows)
+    return found - rows * weights.shape[1]
+
+
+def evenly_spaced(seeds: Seeds, count: int, stream: int) -> NDArray[np.float64]:
+    """Rising uniforms with one random offset a row, which share draws out with the least noise."""
+    return (np.arange(count) + row_uniforms(seeds, 1, stream)) / count

@@ -1,7 +1,7 @@
 """The interface of multivariate distributions, and its Monte Carlo parts."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from ..._core.arrays import Floats
 from ..._core.checks import as_finite, check_count, check_number
 from ..._core.distribution import Distribution, Expectation, HighestDensityRegion
-from ..._core.random import RandomStateLike
+from ..._core.random import RandomStateLike, Seeds
 from ..._univariate.distributions.base import UnivariateDistribution
+from . import gaps
 
 _MAX_CLIMB_STEPS = 300
 _NEGLIGIBLE_GAIN = 1e-5  # in log-density
@@ -36,6 +37,8 @@ class MultivariateDistribution(Distribution):
     array([1., 1.])
     >>> triangle.pdf([[1, 1], [2, 2]]).round(4)
     array([0.2222, 0.    ])
+    >>> triangle.conditional({0: 1.0}).ppf([0.25, 0.5]).round(3)
+    array([0.5, 1. ])
     """
 
     _N_CLIMBS: ClassVar[int] = 3
@@ -70,16 +73,97 @@ class MultivariateDistribution(Distribution):
             )
         return self._logpdf(points.reshape(-1, self.n_features)).reshape(points.shape[:-1])[()]
 
-    def marginal(self, feature: int) -> UnivariateDistribution:
-        """The distribution of one feature, given by its position."""
-        if np.ndim(feature):
-            raise ValueError(
-                f"marginal takes one feature, unlike SciPy's; got {feature!r}. For several, "
-                "fit those columns."
-            )
-        if check_count(feature, "feature", -self.n_features) >= self.n_features:
-            raise ValueError(f"feature must be below {self.n_features}; got {feature}.")
-        return self._marginal(feature % self.n_features)
+    def marginal(self, feature: int | Sequence[int]) -> Any:
+        """The distribution of one feature or of several, given by their positions.
+
+        Parameters
+        ----------
+        feature : int or sequence of int
+
+        Returns
+        -------
+        UnivariateDistribution for one feature, else MultivariateDistribution
+        """
+        features = self._positions(np.atleast_1d(np.asarray(feature, dtype=object)), "feature")
+        return self._section(np.full(self.n_features, np.nan), features)
+
+    def conditional(self, given: Mapping[int, float]) -> Any:
+        """The distribution of the other features, in their order, given the values of some.
+
+        Parameters
+        ----------
+        given : dict
+            Positions, and the values there.
+
+        Returns
+        -------
+        UnivariateDistribution if one feature is left, else MultivariateDistribution
+        """
+        if not isinstance(given, Mapping):
+            raise ValueError(f"given must be a dict of positions and values; got {given!r}.")
+        if not given:
+            return self
+        row = np.full(self.n_features, np.nan)
+        values = as_finite(list(given.values()), "given")
+        if values.ndim != 1 or len(values) >= self.n_features:
+            raise ValueError("given must hold one number for each feature, and leave some out.")
+        row[list(self._positions(list(given), "A position in given"))] = values
+        self._check_condition(row, [f"feature {j}" for j in range(len(row))])
+        return self._section(row, tuple(np.flatnonzero(np.isnan(row)).tolist()))
+
+    def _positions(self, features: Any, name: str) -> tuple[int, ...]:
+        d = self.n_features
+        for feature in features:
+            if check_count(feature, name, -d) >= d:
+                raise ValueError(f"{name} must be below {d}; got {feature}.")
+        positions = tuple(int(feature) % d for feature in features)
+        if not positions or len(set(positions)) < len(positions):
+            raise ValueError(f"{name} must name some features, each once; got {list(features)}.")
+        return positions
+
+    def _section(self, given: Floats, features: tuple[int, ...]) -> Any:
+        from .section import Section  # which is a subclass
+
+        if len(features) > 1:
+            return Section(self, given, features)
+        return (
+            self._marginal(features[0]) if np.isnan(given).all() else self._line(given, features[0])
+        )
+
+    def _line(self, given: Floats, feature: int) -> UnivariateDistribution:
+        """The distribution of one of a row's NaNs, given its numbers."""
+        draws = self._complete(given[None], gaps.LINE_DRAWS, gaps.FIXED_SEED)[0]
+        return gaps.tabulate_line(
+            self._observed_logpdf, given, feature, draws[:, feature], np.isnan(given).sum()
+        )
+
+    def _observed_logpdf(self, X: Floats) -> Floats:
+        n_gaps, scores = np.isnan(X).sum(axis=1), np.zeros(len(X))
+        if not n_gaps.any():
+            return self._logpdf(X)
+        scores[n_gaps == 0] = self._logpdf(X[n_gaps == 0])
+        for rows in gaps.rows_by_pattern(X):
+            if n_gaps[rows[0]] < self.n_features:
+                scores[rows] = self._integrate_gaps(X[rows])
+        return scores
+
+    def _complete(self, X: Floats, count: int, seeds: Seeds) -> Floats:
+        draws = np.repeat(X[:, None], count, axis=1)
+        for rows in gaps.rows_by_pattern(X):
+            draws[rows] = self._draw_gaps(X[rows], count, seeds[rows])
+        return draws
+
+    def _integrate_gaps(self, X: Floats) -> Floats:
+        """`_observed_logpdf` of rows that all have the same gaps, and some numbers."""
+        return gaps.integrate(self._logpdf, *self._moments, X)
+
+    def _draw_gaps(self, X: Floats, count: int, seeds: Seeds) -> Floats:
+        """`_complete` of rows that all have the same gaps."""
+        return gaps.draw(self._logpdf, *self._moments, X, count, seeds)
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self._mean_and_covariance()
 
     def _count_reference_draws(self) -> int:
         return 100_000
@@ -159,3 +243,28 @@ class MultivariateDistribution(Distribution):
             elif (step := step / 3) < _SMALLEST_STEP:
                 break
         return point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MomentsByMargins(MultivariateDistribution):
+    """Means and variances by quadrature of the margins, and correlations from fixed draws."""
+
+    _CORRELATION_DRAWS: ClassVar[int] = 200_000
+
+    @cached_property
+    def _margins(self) -> list[UnivariateDistribution]:
+        return [self._marginal(j) for j in range(self.n_features)]
+
+    def mean(self) -> Floats:
+        """The mean vector."""
+        return np.array([margin.mean() for margin in self._margins])
+
+    def cov(self) -> Floats:
+        """The covariance matrix."""
+        deviations = np.array([margin.std() for margin in self._margins])
+        return self._correlation * np.outer(deviations, deviations)
+
+    @cached_property
+    def _correlation(self) -> Floats:
+        draws = self._draw(self._CORRELATION_DRAWS, np.random.default_rng(0))
+        return np.corrcoef(((draws - draws[0]) / np.ptp(draws, axis=0)).T)

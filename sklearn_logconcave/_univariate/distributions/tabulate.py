@@ -9,6 +9,8 @@ from .piecewise import PiecewiseLogLinear
 
 _LOG_TOLERANCE = 2e-5
 _MAX_KNOTS = 5000  # beyond those of the first grid
+_REACHES = np.geomspace(0.03, 300, 11)  # in the range of the given points
+_DEPTH = 1e6  # in log-density: lower is as good as zero
 
 
 def tabulate(
@@ -20,9 +22,36 @@ def tabulate(
 def tabulate_log(
     log_density: Callable[[Floats], Floats], grid: Floats, tail_rates: tuple[float, float] | None
 ) -> PiecewiseLogLinear:
+    grid, values = _refined(log_density, grid, _LOG_TOLERANCE, _MAX_KNOTS)
+    return PiecewiseLogLinear(grid, values, tail_rates).normalised()
+
+
+def tabulate_around(
+    log_density: Callable[[Floats], Floats],
+    points: Floats,
+    tolerance: float,
+    max_knots: int = _MAX_KNOTS,
+) -> PiecewiseLogLinear:
+    """For a multiple of a density that is known only to hold its mass among these points."""
+    points = np.unique(points)
+    reaches = (np.ptp(points) or abs(points[0]) * 1e-9 or 1.0) * _REACHES
+    floor = log_density(points[:: len(points) // 8 + 1]).max() - _DEPTH
+    grid = np.unique(np.concatenate([points[0] - reaches, points, points[-1] + reaches]))
+    grid, values = _refined(lambda x: np.maximum(log_density(x), floor), grid, tolerance, max_knots)
+    held = np.flatnonzero(values > floor)
+    kept = slice(max(held[0] - 1, 0), held[-1] + 2)
+    grid, values = grid[kept], values[kept]
+    rates = (values[[1, -2]] - values[[0, -1]]) / np.diff(grid)[[0, -1]]
+    left, right = np.where((values[[0, -1]] > floor) & (rates > 0), rates, np.inf).tolist()
+    return PiecewiseLogLinear(grid, values - values.max(), (left, right)).normalised()
+
+
+def _refined(
+    log_density: Callable[[Floats], Floats], grid: Floats, tolerance: float, max_knots: int
+) -> tuple[Floats, Floats]:
     """Halve the grid's cells until interpolation is accurate; less so where there is no mass."""
     values = log_density(grid)
-    unsettled, limit = np.arange(len(grid) - 1), len(grid) + _MAX_KNOTS
+    unsettled, limit = np.arange(len(grid) - 1), len(grid) + max_knots
     for _ in range(20):
         middles = (grid[unsettled] + grid[unsettled + 1]) / 2
         distinct = (grid[unsettled] < middles) & (middles < grid[unsettled + 1])
@@ -31,11 +60,11 @@ def tabulate_log(
             break
         found, left, right = log_density(middles), values[unsettled], values[unsettled + 1]
         importance = np.exp(0.5 * (np.maximum(np.maximum(left, right), found) - values.max()))
-        poor = np.abs(found - (left + right) / 2) * importance > 4 * _LOG_TOLERANCE
+        poor = np.abs(found - (left + right) / 2) * importance > 4 * tolerance
         grid, values = (
             np.insert(grid, unsettled + 1, middles),
             np.insert(values, unsettled + 1, found),
         )
         first_halves = (unsettled + np.arange(len(unsettled)))[poor]
         unsettled = np.column_stack([first_halves, first_halves + 1]).ravel()
-    return PiecewiseLogLinear(grid, values, tail_rates).normalised()
+    return grid, values
