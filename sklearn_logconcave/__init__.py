@@ -10,6 +10,7 @@ from ._estimators.copula import LogConcaveCopulaDensity
 from ._estimators.density import LogConcaveDensity
 from ._estimators.discrete import DiscreteLogConcaveDensity
 from ._estimators.ica import LogConcaveICA
+from ._estimators.imputer import LogConcaveImputer
 from ._estimators.mixture import LogConcaveMixture
 from ._estimators.multi_density import MultiLogConcaveDensity
 from ._estimators.outliers import LogConcaveOutlierDetector
@@ -36,6 +37,7 @@ __all__ = [
     "LogConcaveCopulaDensity",
     "LogConcaveDensity",
     "LogConcaveICA",
+    "LogConcaveImputer",
     "LogConcaveMixture",
     "LogConcaveOutlierDetector",
     "LogConcavityResult",

@@ -12,7 +12,23 @@ from sklearn_logconcave._core.saving import FORMAT_VERSION
 def outputs(estimator, X):
     if hasattr(estimator, "classes_"):
         return estimator.predict_log_proba(X)
+    if isinstance(estimator, lc.LogConcaveImputer):
+        filled = estimator.transform(X)
+        return np.column_stack([filled[:, 0] == "north", filled[:, 1:]]).astype(float)
     return estimator.score_samples(X)
+
+
+def raw_table():
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    table = np.empty((200, 4), dtype=object)
+    table[:, 0] = np.where(rng.random(200) < 0.2 + 0.6 * y, "north", "south")
+    table[:, 1] = np.where(rng.random(200) < 0.3, 0, rng.lognormal(3, 1.5, 200).round(2))
+    table[:, 2] = rng.normal(40 + 60 * y, 15).round(-1) + (rng.random(200) < 0.2) * rng.integers(
+        9, size=200
+    )
+    table[:, 3] = rng.binomial(3, 0.2 + 0.5 * y)
+    table[2::9, 0], table[3::11, 2] = None, np.nan
+    return table
 
 
 def fitted_models():
@@ -43,7 +59,21 @@ def fitted_models():
         (lc.DiscreteLogConcaveDensity(), X[:, :1].round(), queries[:, :1].round()),
         (lc.CensoredLogConcaveDensity(), np.sort(X), np.sort(queries)),
     ]
-    return [(model.fit(rows, y), new, outputs(model, new)) for model, rows, new in cases]
+    # From format 3 on: a table with text, zeros, a long tail, a bound, favourite values and gaps.
+    table, small = raw_table(), {"estimator__max_components": 1, "estimator__cv": 2}
+    tabular = [
+        lc.AutoLogConcaveDensity(max_components=2, cv=2, support={1: (0, np.inf)}),
+        lc.LogConcaveMixture(2, random_state=0),
+        lc.LogConcaveClassifier(),
+        lc.LogConcaveOutlierDetector().set_params(**small),
+        lc.LogConcaveImputer().set_params(**small),
+    ]
+    cases += [(model, table, table[:8]) for model in tabular]
+    cases += [(lc.AutoLogConcaveDensity(max_components=1, cv=2), table[:, 1:2], table[:8, 1:2])]
+    return [
+        (model.fit(rows, np.arange(len(rows)) % 2), new, outputs(model, new))
+        for model, rows, new in cases
+    ]
 
 
 def results():

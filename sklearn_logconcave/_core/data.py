@@ -30,6 +30,11 @@ class Data(NamedTuple):
         )
         return self._replace(X=self.X[rows], weights=weights, size=size, places=places)
 
+    def of_features(self, features: np.ndarray) -> "Data":
+        precision = None if self.precision is None else self.precision[features]
+        names = [self.names[j] for j in features]
+        return self._replace(X=self.X[:, features], names=names, precision=precision)
+
     def merged(self) -> "Data":
         """The distinct rows, weighted by their shares."""
         X, shares = merge_rows(self.X, self.row_weights)

@@ -5,10 +5,11 @@ can be moved or rewritten freely. docs/saved-models.md says how to change the fo
 """
 
 import copyreg
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, ClassVar
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _PUBLIC_CLASSES: dict[str, Any] = {}
 
@@ -16,13 +17,18 @@ _PUBLIC_CLASSES: dict[str, Any] = {}
 class Saved:
     """A dataclass saved as its `kind` and its fields, whose names are part of the format."""
 
-    _kinds: ClassVar[dict[str, type]] = {}
+    _kinds: ClassVar[dict[str, Callable[..., Any]]] = {}
     _kind: ClassVar[str]
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
             cls._kind = kind
             Saved._kinds[kind] = cls
+
+    @staticmethod
+    def opens_as(kind: str, convert: Callable[..., Any]) -> None:
+        """For a kind that older formats have: `convert` takes its fields."""
+        Saved._kinds[kind] = convert
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, (FORMAT_VERSION, to_plain(self))

@@ -28,9 +28,14 @@ class Estimator(BaseEstimator):
         self.__dict__.update({name: from_plain(value) for name, value in state.items()})
         if version == 1:
             self._upgrade_format_1()
+        if version <= 2:
+            self._upgrade_format_2()
 
     def _upgrade_format_1(self) -> None:
         """Add the parameters and the fitted attributes that format 1 lacks."""
+
+    def _upgrade_format_2(self) -> None:
+        """The same for format 2."""
 
     @contextmanager
     def _whole_or_nothing(self) -> Iterator[None]:

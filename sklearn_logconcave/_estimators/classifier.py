@@ -13,16 +13,26 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._composite.solvers.classes import Recipe, pooled_scale, rank_recipes
+from .._columns.layout import Layout
+from .._columns.reading import Wish
+from .._composite.solvers.classes import Choice, Recipe, Trial, class_chances, pooled_scale
+from .._composite.solvers.families import Factors
+from .._composite.solvers.laying_out import encoded, without_gaps
+from .._composite.solvers.protocol import NO_FEATURES, Fit
 from .._core.alerts import warn
-from .._core.arrays import Floats
-from .._core.checks import UnfittableError, as_finite, check_n_jobs, spike_error
+from .._core.arrays import Floats, observed_mean
+from .._core.checks import (
+    UnfittableError,
+    as_finite,
+    check_n_jobs,
+    check_number,
+    check_option,
+)
 from .._core.data import Data
 from .._core.parallel import map_tasks
-from .._core.sample_size import kish_size
+from .._core.sample_size import effective_size
 from .._multivariate.geometry.frame import principal_axes
 from .components import (
-    OWN_FAMILIES,
     GroupEstimator,
     family_templates,
     log_joint,
@@ -30,17 +40,12 @@ from .components import (
     scale_doubts,
 )
 from .copula import LogConcaveCopulaDensity
+from .levelled import LevelledDensity
 from .mle_base import MLEEstimator
 from .multi_density import MultiLogConcaveDensity
-from .nested import Nested, declines_weights, has_converged
+from .nested import OWN_FAMILIES, Nested, declines_weights, has_converged, with_rows
 from .validation import (
-    check_representable,
-    check_rows,
-    check_spread,
-    check_weights,
-    column_precision,
-    feature_labels,
-    select_data,
+    check_divisible,
 )
 
 # Floors on the spread, in pooled deviations, and the shortest tails, in a class's own. Sharp tails
@@ -55,8 +60,9 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
     """Bayes' rule with a log-concave density for each class.
 
     It is `QuadraticDiscriminantAnalysis` without the assumption that classes are Gaussian.
-    Features that are constant within a class, and classes of very few rows, are given a floor on
-    their spread, taken from the whole table.
+    A categorical or few-valued feature has a table of chances in each class, and gaps are taken
+    as missing at random. Features that are constant within a class, and classes of very few rows,
+    are given a floor on their spread, taken from the whole table.
 
     Parameters
     ----------
@@ -66,12 +72,18 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         and how far to soften their tails. ``estimator__bandwidth`` and the like can be set and
         searched even then; they mean the exact fit up to three features, and else the copula.
         The copula also stands in for an exact fit that a class is too small or flat for. Where
-        all the densities are zero, the priors decide.
+        all the densities are zero, the priors decide. A density that is given gets all the
+        numeric features; and the categorical ones too, if it reads tables itself.
     priors : array-like of shape (n_classes,), optional
         The classes' probabilities, in the order of `classes_`. By default, their shares of the
         training weight.
     n_jobs : int, optional
         Classes to fit at once, through joblib.
+    feature_types : str, list or dict, default="auto"
+        As in `AutoLogConcaveDensity`. A "continuous" feature gets no table, unless it is constant.
+    temperature : "auto" or float, default="auto"
+        Divides the log-densities, which calibrates the probabilities. "auto" is chosen by held-out
+        log loss where `estimator` is None, and is 1 with a density or settings that are given.
 
     Attributes
     ----------
@@ -80,7 +92,12 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
     priors_ : ndarray of shape (n_classes,)
     means_ : ndarray of shape (n_classes, n_features)
     estimators_ : list of fitted density estimators
-        None for a class of no weight.
+        None for a class of no weight. Each takes whole rows. Where some features have tables, it
+        holds the density of the others as `estimator_`.
+    temperature_ : float
+    feature_types_ : list of str
+    categories_ : list
+        An array for each categorical feature, and None for the others.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present if X had string column names.
@@ -100,10 +117,20 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         estimator: Any = None,
         priors: ArrayLike | None = None,
         n_jobs: int | None = None,
+        feature_types: Any = "auto",
+        temperature: float | str = "auto",
     ) -> None:
         self.estimator = estimator
         self.priors = priors
         self.n_jobs = n_jobs
+        self.feature_types = feature_types
+        self.temperature = temperature
+
+    def _upgrade_format_2(self) -> None:
+        super()._upgrade_format_2()
+        self.feature_types, self.temperature = "auto", "auto"
+        if hasattr(self, "estimators_"):
+            self.temperature_ = 1.0
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
@@ -125,55 +152,83 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         self
         """
         with self._whole_or_nothing():
-            rows = check_rows(self, X, reset=True, allow_vector=False)
-            labels, weights = self._checked_labels(y, rows), check_weights(sample_weight, len(rows))
-            self.classes_ = np.unique(labels)
-            present = np.isin(self.classes_, labels if weights is None else labels[weights > 0])
+            rows, data, wishes = self._read_table(X, sample_weight, self.feature_types)
+            labels = self._checked_labels(y, rows)
+            self.classes_, labels = np.unique(labels), labels[data.row_places]
+            present = np.isin(self.classes_, labels)
             if present.sum() < 2:
                 raise ValueError(
                     "A classifier needs at least 2 classes with positive weight, but y has only "
                     f"1 class, {self.classes_[present].tolist()[0]!r}."
                 )
-            members = [labels == label for label in self.classes_[present]]
-            whole = Data(rows, None, len(rows), feature_labels(self), column_precision(X))
-            _check_table(whole, weights)
-            groups = [_group(whole, weights, rows_of_class) for rows_of_class in members]
-            shares = _class_shares(groups)
+            check_divisible(data)
+            groups = {
+                label: _group(data, labels == label) for label in self.classes_[present].tolist()
+            }
+            shares = _class_shares(list(groups.values()))
             self.priors_ = self._checked_priors(shares, present)
-            self.means_ = np.tile(shares @ [g.shares @ g.X for g in groups], (len(present), 1))
-            self.means_[present] = [group.shares @ group.X for group in groups]
+            self.means_ = np.tile(observed_mean(data.shares, data.X, 0.0), (len(present), 1))
+            self.means_[present] = [
+                observed_mean(g.shares, g.X, self.means_[0]) for g in groups.values()
+            ]
 
             if declines_weights(self.estimator):
-                groups = [_group(whole, None, rows_of_class) for rows_of_class in members]
-            template = self._given_template(rows.shape[1], np.random.default_rng(0))
+                groups = {k: g._replace(weights=None, size=len(g.X)) for k, g in groups.items()}
+            layout = self._layout(data, wishes)
+            template = self._given_template(len(layout.smooth), np.random.default_rng(0))
             nested = self._nested(template, X, rows, params)
-            fits = iter(self._fit_classes(nested, groups, shares, self.classes_[present].tolist()))
+            if not self._passes_tables_on():
+                nested = nested._replace(table=rows[:, layout.smooth])
+            fits = iter(self._fit_classes(nested, layout, groups, shares))
             self.estimators_ = [next(fits) if has_weight else None for has_weight in present]
-            self._warn(template, whole)
+            self._warn(template, data.of_features(layout.smooth))
         return self
 
+    def _layout(self, data: Data, wishes: list[Wish]) -> Layout:
+        if self._passes_tables_on():
+            return Layout((None,) * len(wishes))
+        return self._lay_out(data, wishes, "none" if self._has_a_density else "few-valued").layout
+
+    def _given_temperature(self) -> float | None:
+        if isinstance(self.temperature, str):
+            check_option(self.temperature, "temperature, if not a number,", ("auto",))
+            return None
+        return check_number(self.temperature, "temperature", 0)
+
     def _fit_classes(
-        self, nested: Nested, groups: list[Data], shares: Floats, labels: list[Any]
+        self, nested: Nested, layout: Layout, classes: dict[Any, Data], shares: Floats
     ) -> list[Any]:
-        template, d = nested.template, self.n_features_in_
-        fit_each = partial(_fit_each, labels=labels, n_jobs=check_n_jobs(self.n_jobs))
-        if template is None:
-            # The choice must not tell counts from repeated rows, nor one order from another.
-            groups = [group.merged() for group in groups]
-            scale = pooled_scale(groups, shares)
-            recipes = rank_recipes(_default_recipes(d), groups, shares, scale)
-        elif type(template) in OWN_FAMILIES and not all(
-            _can_stand_alone(template, g) for g in groups
-        ):
-            template._check_parameters()
-            scale = pooled_scale(groups, shares)
-            recipes = [Recipe(own_family(_floorable(template), d), _HIGH_FLOOR)]
+        coded = [encoded(group, layout) for group in classes.values()]
+        template, d = nested.template, len(layout.smooth)
+        # The default must not tell counts from repeated rows, nor one order from another.
+        groups = [group.merged() for group in coded] if template is None else coded
+        if template is None or type(template) in OWN_FAMILIES:
+            groups = without_gaps(groups, layout.sizes)
+        groups = [group.of_features(np.arange(d)) for group in groups]
+        if type(template) in OWN_FAMILIES:
+            nested = nested._replace(table=with_rows(nested.table, groups))
+        fit_each = partial(
+            _fit_each, groups=groups, labels=list(classes), n_jobs=check_n_jobs(self.n_jobs)
+        )
+
+        temperature, recipes = self._given_temperature(), _recipes(template, groups)
+        choice = Choice(np.inf, Recipe(NO_FEATURES), temperature=temperature or 1.0)
+        if not recipes:
+            fits = fit_each(nested.fit)
         else:
-            return fit_each(nested.fit, groups)
-        for recipe in recipes[:-1]:
-            with suppress(UnfittableError):
-                return [fit.estimator for fit in fit_each(partial(recipe.fit, scale=scale), groups)]
-        return [fit.estimator for fit in fit_each(partial(recipes[-1].fit, scale=scale), groups)]
+            scale = pooled_scale(groups, shares)
+            choices = [choice._replace(recipe=recipe) for recipe in recipes]
+            if template is None:
+                choices = Trial(coded, shares, layout.sizes).rank(recipes, scale, temperature)
+            choice, fits = _first_that_fits(choices, scale, fit_each)
+        self.temperature_ = choice.temperature
+        if not layout.sizes:
+            return fits
+        chances = class_chances(coded, shares, layout.sizes, choice.prior_rows)[1]
+        return [
+            LevelledDensity.of_parts(self._schema, layout, Factors(fit, own, group.size), group.X)
+            for fit, own, group in zip(fits, chances, groups)
+        ]
 
     def _checked_labels(self, y: ArrayLike, rows: Floats) -> np.ndarray:
         if y is None:
@@ -213,13 +268,14 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
                 )
 
     def _log_joint(self, X: ArrayLike) -> Floats:
-        rows = self._passed_on(X, self._query_rows(X))
+        rows = self._query_rows(X)
+        table = self._passed_on(X, rows) if self._passes_tables_on() else rows
         nowhere = np.full(len(rows), -np.inf)
-        scores = [nowhere if fit is None else fit.score_samples(rows) for fit in self.estimators_]
-        return log_joint(scores, self.priors_)
+        scores = [nowhere if fit is None else self._scores(fit, table) for fit in self.estimators_]
+        return log_joint([own / self.temperature_ for own in scores], self.priors_)
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """Log of prior times density, shape (n_samples, n_classes).
+        """Log of prior times tempered density, shape (n_samples, n_classes).
 
         For two classes, the log-odds of the second, shape (n_samples,). Values are finite: a class
         of probability zero is put 50 below the least probable of the others.
@@ -244,20 +300,10 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
         return np.exp(self.predict_log_proba(X))
 
 
-def _check_table(whole: Data, weights: Floats | None) -> None:
-    """The floors come from the whole table, so that must vary."""
-    if not np.ptp(whole.X, axis=0).any():
-        check_spread(whole)
-    if weights is not None and kish_size(weights) == 1:
-        raise spike_error()
-    check_representable(whole)
-
-
-def _group(whole: Data, weights: Floats | None, members: np.ndarray) -> Data:
-    own = select_data(
-        whole.X, members * (1.0 if weights is None else weights), whole.names, whole.precision
-    )
-    return own._replace(weights=None) if weights is None else own
+def _group(data: Data, members: np.ndarray) -> Data:
+    group = data.take(np.flatnonzero(members))
+    size = len(group.X) if group.weights is None else effective_size(group.weights)
+    return group._replace(size=float(size))
 
 
 def _class_shares(groups: list[Data]) -> Floats:
@@ -268,18 +314,40 @@ def _class_shares(groups: list[Data]) -> Floats:
     return np.maximum(totals / totals.sum(), 1e-300)
 
 
+def _recipes(template: Any, groups: list[Data]) -> list[Recipe]:
+    """In the order of preference; none for a template that is to be fitted as it is."""
+    d = groups[0].X.shape[1]
+    if not d:
+        return [Recipe(NO_FEATURES)]
+    if template is None:
+        return _default_recipes(d)
+    if type(template) not in OWN_FAMILIES or all(_can_stand_alone(template, g) for g in groups):
+        return []
+    template._check_parameters()
+    return [Recipe(own_family(_floorable(template), d), _HIGH_FLOOR)]
+
+
 def _default_recipes(n_features: int) -> list[Recipe]:
-    """In the order of preference."""
-    templates = {
-        name: own_family(t, n_features) for name, t in family_templates(n_features).items()
-    }
-    independent = templates["independent"]
-    by_feature = templates.get("copula", independent)
+    families = {name: own_family(t, n_features) for name, t in family_templates(n_features).items()}
+    independent = families["independent"]
+    by_feature = families.get("copula", independent)
     recipes = [Recipe(by_feature, _LOW_FLOOR, _SOFTNESS), Recipe(by_feature, _LEAST_FLOOR)]
     if n_features == 1:
         return recipes
     recipes += [Recipe(independent, floor, _SOFTNESS) for floor in (_LOW_FLOOR, _HIGH_FLOOR)]
-    return recipes + [Recipe(templates["exact"])] if "exact" in templates else recipes
+    return recipes + [Recipe(families["exact"])] if "exact" in families else recipes
+
+
+def _first_that_fits(
+    choices: list[Choice], scale: Floats, fit_each: Callable[..., list[Fit]]
+) -> tuple[Choice, list[Any]]:
+    def fitted(choice: Choice) -> tuple[Choice, list[Any]]:
+        return choice, [fit.estimator for fit in fit_each(partial(choice.recipe.fit, scale=scale))]
+
+    for choice in choices[:-1]:
+        with suppress(UnfittableError):
+            return fitted(choice)
+    return fitted(choices[-1])
 
 
 def _can_stand_alone(template: MLEEstimator, group: Data) -> bool:

@@ -7,25 +7,27 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn import get_config
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
+from .._columns.reading import Wish
+from .._composite.solvers.laying_out import LaidOut, Tabled, lay_out
 from .._composite.solvers.parts import MOST_EXACT_FEATURES
 from .._composite.solvers.protocol import Family, Fit
 from .._core.arrays import Floats
 from .._core.data import Data, Terms
 from .._core.saving import Saved
-from .base import Estimator
+from .auto import AutoLogConcaveDensity
 from .copula import LogConcaveCopulaDensity
-from .density import LogConcaveDensity
 from .ica import LogConcaveICA
+from .levelled import LevelledDensity
 from .mle_base import MLEEstimator, SmoothableEstimator
 from .multi_density import MultiLogConcaveDensity
-from .nested import Nested, reads_names, seeded_clone
+from .nested import OWN_FAMILIES, Nested, reads_names, scores_of, seeded_clone
+from .table_base import TableEstimator
 
 Self = TypeVar("Self", bound="GroupEstimator")
 
-# Exactly these, and no subclass, may be fitted on other terms than a user can ask for.
-OWN_FAMILIES = LogConcaveDensity, MultiLogConcaveDensity, LogConcaveCopulaDensity, LogConcaveICA
 _UNMIXING_TOL = 0.1  # what is left to gain after that is mostly noise
 
 
@@ -46,11 +48,21 @@ class DefaultDensity(Saved, kind="default_density"):
         return self
 
 
-class GroupEstimator(Estimator):
+class GroupEstimator(TableEstimator):
     """Fits a clone of its `estimator` to each component or class."""
 
     estimator: Any
     _default_kinds: ClassVar[tuple[type, ...]] = (MultiLogConcaveDensity, LogConcaveCopulaDensity)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if hasattr(self.estimator, "__sklearn_tags__") and not self._handles_gaps():
+            tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
+        return tags
+
+    def _handles_gaps(self) -> bool:
+        """On behalf of a given `estimator`."""
+        return type(self.estimator) in OWN_FAMILIES
 
     def set_params(self: Self, **params: Any) -> Self:
         """Set parameters. Those named ``estimator__*`` also apply where `estimator` is None."""
@@ -89,9 +101,31 @@ class GroupEstimator(Estimator):
         routed = process_routing(self, "fit", **metadata).estimator.fit if metadata else {}
         return Nested(template, self._passed_on(X, rows), dict(routed))
 
+    @property
+    def _has_a_density(self) -> bool:
+        return not isinstance(self.estimator, DefaultDensity | None) or bool(self._default_settings)
+
+    def _passes_tables_on(self) -> bool:
+        return not isinstance(self.estimator, DefaultDensity | None) and reads_names(self.estimator)
+
     def _passed_on(self, X: Any, rows: Floats) -> Any:
-        named = hasattr(X, "columns") and self.estimator is not None
-        return X if named and reads_names(self.estimator) else rows
+        """What the estimator within is given: the user's own table only where it needs that."""
+        reads = isinstance(self.estimator, DefaultDensity | None) or self._passes_tables_on()
+        return X if reads and (hasattr(X, "columns") or any(self._schema.categorical)) else rows
+
+    def _lay_out(self, data: Data, wishes: list[Wish], tabled: Tabled) -> LaidOut:
+        laid_out = lay_out(data, wishes, tabled)
+        self._adopt_grids(laid_out.grids)
+        return laid_out
+
+    def _scores(self, fit: Any, rows: Floats) -> Floats:
+        """Of checked rows, by one of `estimators_`."""
+        return fit._score_rows(rows) if isinstance(fit, LevelledDensity) else scores_of(fit, rows)
+
+    def _whole_table_template(self, generator: np.random.Generator, **defaults: Any) -> Any:
+        if isinstance(self.estimator, DefaultDensity | None):
+            return AutoLogConcaveDensity(**{**defaults, **self._default_settings})
+        return self._given_template(0, generator)
 
     def _given_template(self, n_features: int, generator: np.random.Generator) -> Any:
         """The density that the user has asked for; None if the data are to choose."""
@@ -124,9 +158,9 @@ def _own_fit(template: MLEEstimator, data: Data, terms: Terms) -> Fit:
 
 def as_fit(estimator: Any) -> Fit:
     if type(estimator) not in OWN_FAMILIES:
-        return Fit(estimator, estimator.score_samples, estimator.score_samples)
+        return Fit(estimator, partial(scores_of, estimator), partial(scores_of, estimator))
     mle = estimator.mle_
-    return Fit(estimator, mle._score_rows, estimator.distribution_._score_rows, mle)
+    return Fit(estimator, mle._score_rows, partial(scores_of, estimator), mle)
 
 
 def family_templates(n_features: int) -> dict[str, MLEEstimator]:

@@ -1,23 +1,23 @@
 """The mixture estimator."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import DensityMixin, clone
+from sklearn.base import DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._columns.layout import Layout
+from .._columns.reading import Wish
+from .._columns.schema import Schema
 from .._composite.distributions.mixture import mix
-from .._composite.solvers.em import EM, Run
-from .._composite.solvers.parts import MOST_EXACT_FEATURES
-from .._composite.solvers.plan import plan_runs
-from .._composite.solvers.protocol import Family, Fit
+from .._composite.solvers.em import Run
+from .._composite.solvers.laying_out import Tabled, encoded, without_gaps
 from .._composite.solvers.starts import METHODS
 from .._core.alerts import warn
-from .._core.arrays import Floats, log_sum, weighted_covariance
+from .._core.arrays import Floats, log_sum, observed_mean, weighted_covariance
 from .._core.checks import (
     as_number,
     check_count,
@@ -26,29 +26,27 @@ from .._core.checks import (
     check_option,
     check_verbose,
 )
-from .._core.data import Data, Terms
-from .._core.parallel import map_tasks
+from .._core.data import Data
 from .._core.random import RandomStateLike, as_generator
-from .._multivariate.geometry.frame import principal_axes
 from .components import (
-    OWN_FAMILIES,
+    DefaultDensity,
     GroupEstimator,
-    as_fit,
-    family_templates,
     log_joint,
-    own_family,
     scale_doubts,
 )
 from .density_base import total_score
-from .ica import LogConcaveICA
+from .levelled import LevelledDensity
+from .mixture_runs import Runner
 from .mle_base import MLEEstimator
-from .multi_density import MultiLogConcaveDensity
-from .nested import Nested, declines_weights, draw_from, has_converged
-from .validation import check_spread
-
-_TOL = 2e-4
-_COMPONENT_TOL = 1e-3  # of a default exact component: EM itself stops further from its optimum
-_NOISE_PER_FEATURE = 1.0  # in total log-likelihood
+from .nested import (
+    OWN_FAMILIES,
+    declines_weights,
+    draw_from,
+    has_converged,
+    scores_by_its_distribution,
+    with_rows,
+)
+from .validation import check_divisible
 
 
 class LogConcaveMixture(DensityMixin, GroupEstimator):
@@ -57,24 +55,29 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     Clusters may be skewed or bounded. EM runs on the components' MLEs; prediction and scoring use
     their densities with full support, so every point gets a label and a finite score.
 
+    A categorical or few-valued feature has a table of chances in each component, a constant one is
+    ignored, and gaps are taken as missing at random. Where there are such tables, heavy ties or a
+    flat cluster, the default components get a floor on their spread.
+
     Parameters
     ----------
     n_components : int or "auto", default=1
-        "auto" takes the fewest, up to 20, that held-out likelihood cannot tell from the best.
+        "auto" takes the fewest, up to 50, that held-out likelihood cannot tell from the best.
     estimator : density estimator, optional
         Cloned for each component: anything with `score_samples` whose `fit` takes `sample_weight`.
         This package's get `extend_tails`. With None, held-out likelihood chooses among
         `MultiLogConcaveDensity`, `LogConcaveCopulaDensity` and `LogConcaveICA`.
         ``estimator__bandwidth`` and the like can be set and searched even then; they mean the exact
-        fit up to three features, and else the copula.
+        fit up to three features, and else the copula. A density that is given gets the numeric
+        features, and no floor.
     covariance_type : "full", default="full"
         Accepted for compatibility with `GaussianMixture`.
     init_params : str, default="auto"
-        "auto" runs Gaussian mixtures from several starts that do not depend on the columns'
-        units, and chooses by held-out likelihood. Otherwise the first clusters come from "kmeans",
-        Ward's tree ("hierarchical"), one Gaussian mixture ("gaussian"), or the nearest of some
-        rows ("k-means++", and "random" or "random_from_data"). Gaussians fitted to them give the
-        first responsibilities.
+        "auto" tries Gaussian mixtures, k-means and spectral clusters, none of which depend on the
+        columns' units, and keeps the likeliest after a few steps. Otherwise the first clusters
+        come from "kmeans", Ward's tree ("hierarchical"), one Gaussian mixture ("gaussian"), or the
+        nearest of some rows ("k-means++", and "random" or "random_from_data"). Gaussians fitted to
+        them give the first responsibilities.
     n_init : int, default=1
         The number of runs from different starts; the one of highest likelihood is kept.
     tol : float, optional
@@ -90,6 +93,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         Restarts to run at once, through joblib. It does not change the result.
     verbose : int, default=0
         Print each iteration's likelihood.
+    feature_types : str, list or dict, default="auto"
+        As in `AutoLogConcaveDensity`. A "continuous" feature gets no table, unless it is constant.
 
     Attributes
     ----------
@@ -99,16 +104,21 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     covariances_ : ndarray of shape (n_components, n_features, n_features)
         The moments of the components' densities in use.
     estimators_ : list of fitted density estimators
+        Each takes whole rows. Where some features have tables, it holds the density of the others
+        as `estimator_`.
     mle_, distribution_ : UnivariateDistribution or MultivariateDistribution
         The mixture of the components' MLEs, and of their densities in use. Only where the
         components have such attributes, and score by them.
     labels_ : ndarray of shape (n_samples,)
     lower_bound_ : float
-        The mean log-likelihood of `mle_` on the training data.
+        The mean log-likelihood of `mle_` on the training data; with floors, of `distribution_`.
     lower_bounds_ : list of float
         Its value after each iteration. It can fall by a trifle, where rows leave a component.
     n_iter_ : int
     converged_ : bool
+    feature_types_ : list of str
+    categories_ : list
+        An array for each categorical feature, whose numbers in the attributes above are positions.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present if X had string column names.
@@ -140,6 +150,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        feature_types: Any = "auto",
     ) -> None:
         self.n_components = n_components
         self.estimator = estimator
@@ -152,11 +163,18 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.feature_types = feature_types
 
     def _upgrade_format_1(self) -> None:
         self.covariance_type = "full"
         if hasattr(self, "weights_"):
             self.n_components_ = len(self.weights_)
+
+    def _upgrade_format_2(self) -> None:
+        super()._upgrade_format_2()
+        self.feature_types = "auto"
+        if hasattr(self, "weights_"):
+            self._layout, self._floored = Layout((None,) * self.n_features_in_), False
 
     def _check_parameters(self) -> None:
         if not (isinstance(self.n_components, str) and self.n_components == "auto"):
@@ -197,76 +215,79 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         with self._whole_or_nothing():
             self._check_parameters()
             weights = None if declines_weights(self.estimator) else sample_weight
-            rows, data = self._training_data(X, weights)
+            earlier = self._schema if self.warm_start and hasattr(self, "weights_") else None
+            rows, data, wishes = self._read_table(X, weights, self.feature_types)
             generator = as_generator(self.random_state)
-            nested = self._nested(
-                self._given_template(rows.shape[1], generator), rows, rows, params
-            )
-            run = self._best_run(data, nested, generator)
-            self._adopt(run, data)
+            runner = self._runner(rows, data, wishes, params, generator)
+            layout = runner.laid_out.layout
+            if self._can_resume(earlier, layout):
+                fits = [fit.estimator_ if layout.sizes else fit for fit in self.estimators_]
+                chances = [fit._chances for fit in self.estimators_ if layout.sizes]
+                run = runner.resume(self.weights_, fits, chances, self._floored)
+            else:
+                run, self._floored = runner.best(generator)
+            self._adopt(run, layout, data, runner.data)
             self.labels_ = self._log_joint(rows).argmax(axis=1)
-            self._warn_about(run, nested.template, data)
+            self._warn_about(run, runner.given, data.of_features(layout.smooth))
         return self
 
-    def _best_run(self, data: Data, nested: Nested, generator: np.random.Generator) -> Run:
-        check_spread(data)
-        given, distinct, d = nested.template, data.merged(), data.X.shape[1]
+    def _runner(
+        self,
+        rows: Floats,
+        data: Data,
+        wishes: list[Wish],
+        metadata: dict[str, Any],
+        generator: np.random.Generator,
+    ) -> Runner:
+        check_divisible(data)
+        is_own = (
+            isinstance(self.estimator, DefaultDensity | None)
+            or type(self.estimator) in OWN_FAMILIES
+        )
+        tabled: Tabled = "constant" if is_own else "none"
+        laid_out = self._lay_out(data, wishes, tabled if self._has_a_density else "few-valued")
+        layout = laid_out.layout
+        given = self._given_template(len(layout.smooth), generator)
+        nested = self._nested(given, rows, rows, metadata)
+        if isinstance(given, MLEEstimator) and "extend_tails" in given.get_params():
+            given.set_params(extend_tails=True)._check_parameters()
+
+        coded = encoded(data, layout)
+        distinct = coded.merged()
         if not isinstance(self.n_components, str) and len(distinct.X) < self.n_components:
             raise ValueError(
                 f"n_components={self.n_components} exceeds the {len(distinct.X)} distinct rows of "
                 "X. Use fewer components."
             )
-        if isinstance(given, MLEEstimator) and "extend_tails" in given.get_params():
-            given.set_params(extend_tails=True)._check_parameters()
+        if is_own and not nested.metadata:
+            return Runner(self, without_gaps([distinct], layout.sizes)[0], laid_out, given, None)
         # Another estimator may get metadata of each row, so its rows are not merged.
-        is_own = given is None or (type(given) in OWN_FAMILIES and not nested.metadata)
-        data = distinct if is_own else data._replace(weights=data.shares)
-        plugged = None if is_own else Family(partial(_plugged_fit, nested), 2)
-        if self._can_resume(d):
-            template = clone(self.estimators_[0]) if given is None else given
-            fits = list(map(as_fit, self.estimators_))
-            return self._em(template, plugged, data).resume(self.weights_, fits)
+        (whole,) = without_gaps([coded._replace(weights=coded.shares)], layout.sizes)
+        table = rows[:, layout.smooth]
+        if is_own:
+            table = with_rows(table, [whole.of_features(np.arange(len(layout.smooth)))])
+        return Runner(self, whole, laid_out, given, nested._replace(table=table))
 
-        templates = family_templates(d) if given is None else {_family_of(given, d): given}
-        if given is None and principal_axes(data.X, data.precision).flat.any():
-            # The first is the exact fit, which refuses flat data by name, or the copula.
-            first = next(iter(templates))
-            templates = {first: templates[first]}
-        probes = {
-            name: own_family(template.set_params(extend_tails=False), d)
-            for name, template in family_templates(d).items()
-        }
-        k = None if isinstance(self.n_components, str) else int(self.n_components)
-        family, starts = plan_runs(
-            data, k, self.init_params, self.n_init, list(templates), probes, generator
-        )
-        if given is None and family == "exact" and len(starts[0]) > 1:
-            templates[family].tol = _COMPONENT_TOL
-        em = self._em(templates[family], plugged, data)
-        runs = map_tasks(em.run, starts, self.n_jobs if len(starts) > 1 else 1)
-        # A collapse inflates the likelihood, so such runs come last.
-        return max(runs, key=lambda run: (not run.collapsed, run.lower_bounds[-1]))
-
-    def _can_resume(self, n_features: int) -> bool:
-        if not (self.warm_start and hasattr(self, "means_")):
+    def _can_resume(self, earlier: Schema | None, layout: Layout) -> bool:
+        if earlier is None or self.n_components not in ("auto", self.n_components_):
             return False
-        count, width = self.means_.shape
-        return width == n_features and self.n_components in ("auto", count)
+        return (
+            earlier.has_the_categories_of(self._schema)
+            and np.array_equal(self._layout.smooth, layout.smooth)
+            and self._layout.sizes == layout.sizes
+        )
 
-    def _em(self, template: Any, plugged: Family | None, data: Data) -> EM:
-        method = getattr(template, "solver", None), getattr(template, "triangulation", None)
-        tol, d = self.tol, data.X.shape[1]
-        continues = method == ("local_metric", "auto") and d > 1 and plugged is None
-        if tol is None:
-            drifts = d > 2 or (d == 2 and not isinstance(template, MultiLogConcaveDensity))
-            tol = max(_TOL, drifts * _NOISE_PER_FEATURE * d / data.size)
-        family = plugged or own_family(template, d)
-        return EM(family, continues, data, tol, self.max_iter, self.verbose)
-
-    def _adopt(self, run: Run, data: Data) -> None:
-        self.estimators_ = [fit.estimator for fit in run.fits]
-        self.n_components_, self.weights_ = len(run.fits), run.weights
-        if all(_scores_by_its_distribution(estimator, data) for estimator in self.estimators_):
+    def _adopt(self, run: Run, layout: Layout, data: Data, coded: Data) -> None:
+        self.estimators_ = fits = [fit.estimator for fit in run.fits]
+        if layout.sizes:
+            self.estimators_ = [
+                LevelledDensity.of_parts(self._schema, layout, fit, coded.X) for fit in fits
+            ]
+            has_distributions = all(hasattr(fit, "distribution_") for fit in self.estimators_)
+        else:
+            has_distributions = all(scores_by_its_distribution(fit, coded.X) for fit in fits)
+        self.n_components_, self.weights_, self._layout = len(run.fits), run.weights, layout
+        if has_distributions:
             densities = [estimator.distribution_ for estimator in self.estimators_]
             self.mle_ = mix(run.weights, [estimator.mle_ for estimator in self.estimators_])
             self.distribution_ = mix(run.weights, densities)
@@ -274,13 +295,24 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         else:
             for name in ("mle_", "distribution_"):
                 self.__dict__.pop(name, None)
-            members = softmax(self._log_joint(data.X), axis=1).T * data.shares + 1e-300
-            shares = members / members.sum(axis=1, keepdims=True)
-            moments = [(own @ data.X, weighted_covariance(own, data.X)) for own in shares]
+            moments = self._moments_of_members(data)
         self.means_, self.covariances_ = map(np.array, zip(*moments))
-        self.lower_bounds_, self.lower_bound_ = run.lower_bounds, run.lower_bounds[-1]
+        within_levels = float(data.shares @ layout.encode(data.X)[1])
+        self.lower_bounds_ = [bound + within_levels for bound in run.lower_bounds]
+        self.lower_bound_ = self.lower_bounds_[-1]
         self.n_iter_ = len(run.lower_bounds)
         self.converged_ = run.converged and all(map(has_converged, self.estimators_))
+
+    def _moments_of_members(self, data: Data) -> list[tuple[Floats, Floats]]:
+        """A gap counts as its component's mean."""
+        members = softmax(self._log_joint(data.X), axis=1).T * data.shares + 1e-300
+        moments = []
+        for shares in members / members.sum(axis=1, keepdims=True):
+            mean = observed_mean(shares, data.X, 0.0)
+            moments.append(
+                (mean, weighted_covariance(shares, np.where(np.isnan(data.X), mean, data.X)))
+            )
+        return moments
 
     def _warn_about(self, run: Run, template: Any, data: Data) -> None:
         for message in scale_doubts(template, data):
@@ -289,6 +321,14 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             warn(
                 f"Component(s) {run.collapsed} collapsed onto too few or too flat points, and "
                 "were held at their last proper density. Try fewer components or another start.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        empty = sorted(set(range(self.n_components_)) - {*self.labels_.tolist(), *run.collapsed})
+        if empty:
+            warn(
+                f"Component(s) {empty} are the likeliest for no row, so their clusters are empty. "
+                "Try fewer components or another start.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
@@ -301,7 +341,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             )
 
     def _log_joint(self, rows: Floats) -> Floats:
-        densities = [as_fit(estimator).in_use(rows) for estimator in self.estimators_]
+        densities = [self._scores(estimator, rows) for estimator in self.estimators_]
         return log_joint(densities, self.weights_)
 
     def fit_predict(
@@ -321,7 +361,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     def score_samples(self, X: ArrayLike) -> Floats:
         """The log-density of each row, shape (n_samples,)."""
         rows = self._query_rows(X)
-        scores = np.array([as_fit(estimator).in_use(rows) for estimator in self.estimators_])
+        scores = np.array([self._scores(estimator, rows) for estimator in self.estimators_])
         return log_sum(scores + np.log(self.weights_)[:, None])
 
     def score(
@@ -345,6 +385,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         Returns
         -------
         X : ndarray of shape (n_samples, n_features)
+            Of floats, or of objects if a feature is categorical.
         labels : ndarray of shape (n_samples,)
         """
         check_is_fitted(self)
@@ -353,27 +394,10 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         labels = generator.choice(self.n_components_, count, p=self.weights_)
         draws = np.empty((count, self.n_features_in_))
         for j in np.unique(labels):
-            draws[labels == j] = draw_from(self.estimators_[j], np.sum(labels == j), generator)
-        return draws, labels
-
-
-def _family_of(template: MLEEstimator, n_features: int) -> str:
-    """The family of quick fits that stands in for a given estimator."""
-    if n_features == 1 or isinstance(template, LogConcaveICA):
-        return "independent"
-    exact = isinstance(template, MultiLogConcaveDensity) and n_features <= MOST_EXACT_FEATURES
-    return "exact" if exact else "copula"
-
-
-def _plugged_fit(nested: Nested, data: Data, terms: Terms) -> Fit:
-    return as_fit(nested.fit(data, weighted=True))
-
-
-def _scores_by_its_distribution(estimator: Any, data: Data) -> bool:
-    """A subclass may keep a distribution of other numbers than the rows, such as their logs."""
-    return type(estimator) in OWN_FAMILIES or (
-        isinstance(estimator, MLEEstimator)
-        and np.array_equal(
-            estimator.score_samples(data.X), estimator.distribution_._score_rows(data.X)
-        )
-    )
+            fit, size = self.estimators_[j], np.sum(labels == j)
+            draws[labels == j] = (
+                fit._draw_rows(size, generator)
+                if self._layout.sizes
+                else draw_from(fit, size, generator)
+            )
+        return self._schema.as_array(self._schema.decode(self._schema.snap(draws))), labels

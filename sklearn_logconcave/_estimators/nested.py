@@ -8,18 +8,27 @@ import numpy as np
 from sklearn import get_config
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
-from .._core.alerts import quietly
+from .._core.alerts import quietly, warn
 from .._core.arrays import Floats
 from .._core.data import Data
 from .._core.sample_size import are_counts
+from .copula import LogConcaveCopulaDensity
+from .density import LogConcaveDensity
 from .density_base import DensityEstimator
+from .ica import LogConcaveICA
+from .mle_base import MLEEstimator
+from .multi_density import MultiLogConcaveDensity
+from .table_base import TableEstimator
 
+# Exactly these, and no subclass, may be fitted on other terms than a user can ask for.
+OWN_FAMILIES = LogConcaveDensity, MultiLogConcaveDensity, LogConcaveCopulaDensity, LogConcaveICA
 _MOST_REPEATS = 10_000_000
 
 
@@ -38,15 +47,31 @@ def has_converged(estimator: Any) -> bool:
     return bool(getattr(estimator, "converged_", True))
 
 
+def warn_unless_converged(estimator: Any) -> None:
+    if not has_converged(estimator):
+        message = "The density did not converge. Raise estimator__max_iter or estimator__tol."
+        warn(message, ConvergenceWarning, stacklevel=3)
+
+
 def take_rows(X: Any, rows: np.ndarray) -> Any:
     """In the container that they came in."""
-    return _safe_indexing(X if hasattr(X, "shape") else np.asarray(X), rows)
+    return _safe_indexing(X if hasattr(X, "shape") or isinstance(X, list) else np.asarray(X), rows)
+
+
+def with_rows(table: Floats, groups: list[Data]) -> Floats:
+    """A copy in which the groups' rows, whose gaps may have been filled, stand at their places."""
+    table = np.array(table)
+    for group in groups:
+        table[group.row_places] = group.X
+    return table
 
 
 def reads_names(estimator: Any) -> bool:
     """Whether it needs the user's own table. Any other gets an array."""
-    parts = [estimator, *estimator.get_params().values()]
-    return any(isinstance(part, ColumnTransformer | FrozenEstimator) for part in parts)
+    parts = [estimator, *getattr(estimator, "get_params", dict)().values()]
+    return any(
+        isinstance(part, ColumnTransformer | FrozenEstimator | TableEstimator) for part in parts
+    )
 
 
 class Nested(NamedTuple):
@@ -98,6 +123,23 @@ def _as_counts(weights: Floats, estimator: Any) -> np.ndarray:
             "by which rows could be repeated. Drop them, or use an estimator that takes them."
         )
     return weights.astype(np.intp)
+
+
+def scores_of(fit: Any, rows: Floats) -> Floats:
+    """This package's families integrate over gaps. None is the density of no features."""
+    if fit is None:
+        return np.zeros(len(rows))
+    if type(fit) in OWN_FAMILIES:
+        return fit.distribution_._observed_logpdf(rows)
+    return fit.score_samples(rows)
+
+
+def scores_by_its_distribution(fit: Any, rows: Floats) -> bool:
+    """A subclass may keep a distribution of other numbers than the rows, such as their logs."""
+    return type(fit) in OWN_FAMILIES or (
+        isinstance(fit, MLEEstimator)
+        and np.array_equal(fit.score_samples(rows), fit.distribution_._score_rows(rows))
+    )
 
 
 def draw_from(fit: Any, size: int, generator: np.random.Generator) -> Any:

@@ -1,49 +1,65 @@
-"""Outlier detection by a threshold on the density."""
+"""Outlier detection by a threshold on held-out scores."""
 
-from math import ceil
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import OutlierMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.base import OutlierMixin, clone
 
-from .._composite.solvers.folds import deal, out_of_fold, splits_of
-from .._composite.solvers.table import prepare_table
+from .._composite.distributions.panel import Judges, Panel
+from .._composite.solvers.blunt import fit_blunt
+from .._composite.solvers.folds import Splits, deal, splits_of
+from .._composite.solvers.held_out import held_out_scores, low_quantile, lowest_rows, own_threshold
+from .._composite.solvers.table import Table, prepare_table
 from .._core.alerts import warn
 from .._core.arrays import Floats
 from .._core.checks import as_number
 from .._core.data import Data
-from .._core.sample_size import kish_size
 from .auto import AutoLogConcaveDensity
 from .components import DefaultDensity, GroupEstimator
-from .nested import Nested, has_converged, take_rows
+from .nested import Nested, take_rows, warn_unless_converged
+from .validation import check_weights
+
+Scorer = Callable[[np.ndarray], Floats]  # of the training rows at some places
 
 _FOLDS = 5
 _FOLDS_OF_SMALL_SAMPLE, _SMALL_SAMPLE = 10, 150  # where a fifth of the rows changes the fit much
-_ENOUGH_ALARMS = 400  # expected among the held-out rows: the rate is then known to 5%
+_MOST_PARTS = 9  # of the default density: more only give anomalies parts of their own
+_COMPLETIONS = 8  # of a row with gaps, whose scores are averaged
 
 
 class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
-    """Flags the points of low density; `EllipticEnvelope` for data of any shape.
+    """Flags the strange rows of a table, which may itself hold outliers; like `IsolationForest`.
 
-    The threshold is a quantile of out-of-fold scores, so `contamination` is the rate of false
-    alarms on new data like the training rows. Those rows themselves score a little higher, and
-    fewer of them are flagged. A fit costs up to six of the density, or eleven under 150 rows.
+    The default score is the mean of seven log-densities: those of mixtures of 1, 4 and 16 blunt
+    Gaussians, full and diagonal, and that of `AutoLogConcaveDensity` on its warped columns. It
+    ranks rows, and is no density itself. A row with gaps gets its expected score.
+
+    Each training row is judged by models that have not seen it. So `contamination` is both the
+    share that `fit_predict` flags, and the rate of false alarms on new rows like those.
 
     Parameters
     ----------
     estimator : density estimator, optional
-        Anything with `fit` and `score_samples`. None means `AutoLogConcaveDensity`;
-        ``estimator__n_jobs`` and the like can be set and searched even then.
-    contamination : float in (0, 0.5], default=0.05
-        The share of new points that are to be flagged.
+        Anything with `fit` and `score_samples`. The scores are then its own, and it is fitted six
+        times, or eleven under 150 rows. None means the score above, from one fit of
+        ``AutoLogConcaveDensity(max_components=9)``; ``estimator__n_jobs`` and the like can be set
+        and searched even then.
+    contamination : float in (0, 0.5] or "auto", default=0.05
+        The share of rows to flag. "auto" flags those beyond what the tail of the ordinary scores
+        explains, so clean data get almost none.
 
     Attributes
     ----------
     estimator_ : fitted density estimator
     offset_ : float
         The threshold: ``decision_function = score_samples - offset_``.
+    training_scores_ : ndarray of shape (n_samples,)
+        Of the training rows, each judged as a new row would be.
+    contamination_ : float
+        The share in use.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present if X had string column names.
@@ -59,10 +75,18 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
     """
 
     _default_kinds = (AutoLogConcaveDensity,)
+    _panel: Panel | None  # None where the scores are the density's own
 
-    def __init__(self, *, estimator: Any = None, contamination: float = 0.05) -> None:
+    def __init__(self, *, estimator: Any = None, contamination: float | str = 0.05) -> None:
         self.estimator = estimator
         self.contamination = contamination
+
+    def _upgrade_format_2(self) -> None:
+        super()._upgrade_format_2()
+        if hasattr(self, "estimator_"):
+            # Its threshold is for the density's own scores, and it kept none of the training rows'.
+            self._panel, self.training_scores_ = None, np.empty(0)
+            self.contamination_ = float(self.contamination)
 
     def fit(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None, **params: Any
@@ -84,50 +108,107 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
         self
         """
         with self._whole_or_nothing():
-            if not 0 < as_number(self.contamination) <= 0.5:
-                raise ValueError(
-                    f"contamination must be above 0 and at most 0.5; got {self.contamination!r}."
-                )
-            rows, data = self._training_data(X, sample_weight)
-            template = AutoLogConcaveDensity(**self._default_settings)
-            if not isinstance(self.estimator, DefaultDensity | None):
-                template = self._given_template(rows.shape[1], np.random.default_rng(0))
-            nested = self._nested(template, X, rows, params)
-            self.estimator_ = nested.fit(data)
-            self.offset_ = self._threshold(nested, data)
-            if not has_converged(self.estimator_):
-                message = "The density did not converge. Raise estimator__max_iter or its tol."
-                warn(message, ConvergenceWarning)
+            share = self._given_share()
+            template = self._whole_table_template(
+                np.random.default_rng(0), max_components=_MOST_PARTS
+            )
+            types = getattr(template, "feature_types", "auto")
+            rows, data, _ = self._read_table(X, sample_weight, types)
+            nested, self._panel = self._nested(template, X, rows, params), None
+            if isinstance(self.estimator, DefaultDensity | None):
+                table, splits, scorers = self._fit_panel(nested, rows, sample_weight)
+            else:
+                table, splits, scorers = self._fit_given(nested, data)
+            scores = held_out_scores(table, splits, scorers)
+            held = ~np.isnan(scores)
+            self._set_threshold(scores[held], table.data.shares[held], share)
+
+            self.training_scores_ = np.full(len(rows), np.nan)
+            self.training_scores_[table.data.row_places] = scores
+            if len(rest := np.flatnonzero(np.isnan(self.training_scores_))):
+                self.training_scores_[rest] = self._score(take_rows(nested.table, rest), rows[rest])
+            warn_unless_converged(self.estimator_)
         return self
 
-    def _threshold(self, nested: Nested, data: Data) -> float:
-        generator = np.random.default_rng(0)
-        table = prepare_table(data, None, generator)
+    def _handles_gaps(self) -> bool:
+        return False
+
+    def _given_share(self) -> float | None:
+        if isinstance(self.contamination, str) and self.contamination == "auto":
+            return None
+        if not 0 < as_number(self.contamination) <= 0.5:
+            raise ValueError(
+                "contamination must be above 0 and at most 0.5, or 'auto'; got "
+                f"{self.contamination!r}."
+            )
+        return float(self.contamination)
+
+    def _fit_panel(
+        self, nested: Nested, rows: Floats, sample_weight: ArrayLike | None
+    ) -> tuple[Table, Splits, list[Scorer]]:
+        """On the folds that the density has anyway."""
+        self.estimator_ = clone(nested.template)
+        table, splits, columns, stacked = self.estimator_._fit_folds(nested.table, sample_weight)
+        self._schema = self.estimator_._schema
+        sharp = Judges(columns, tuple((mixture,) for mixture in stacked.fold_mixtures()))
+        self._panel = Panel(fit_blunt(table, splits, columns, self._schema.categorical), sharp)
+
+        def score(fold: int, places: np.ndarray) -> Floats:
+            return self._panel_scores(rows[places], fold)
+
+        return table, splits, [partial(score, fold) for fold in range(len(splits))]
+
+    def _fit_given(self, nested: Nested, data: Data) -> tuple[Table, Splits, list[Scorer]]:
+        self.estimator_, generator = nested.fit(data), np.random.default_rng(0)
+        table = prepare_table(data, None, generator, self._schema.categorical)
         count = _FOLDS_OF_SMALL_SAMPLE if table.data.size < _SMALL_SAMPLE else _FOLDS
         splits = splits_of(deal(table.groups, count, generator))
-        splits = splits[: ceil(_ENOUGH_ALARMS / (self.contamination * len(splits[0][1])))]
 
-        def score(train: np.ndarray, test: np.ndarray) -> Floats:
-            held_out = take_rows(nested.table, table.data.row_places[test])
-            return nested.fit(table.data.take(train)).score_samples(held_out)
+        def score(train: np.ndarray, places: np.ndarray) -> Floats:
+            return nested.fit(table.data.take(train)).score_samples(take_rows(nested.table, places))
 
-        scores = out_of_fold(score, splits)
-        shares = table.data.take(np.sort(np.concatenate([test for _, test in splits]))).shares
-        if (impossible := shares @ (scores == -np.inf)) > self.contamination:
+        return table, splits, [partial(score, train) for train, _ in splits]
+
+    def _set_threshold(self, scores: Floats, weights: Floats, share: float | None) -> None:
+        shares, finite = weights / weights.sum(), np.maximum(scores, -1e300)
+        if share is None:
+            self.offset_ = own_threshold(finite, shares)
+            self.contamination_ = float(shares @ (scores < self.offset_))
+        else:
+            self.offset_, self.contamination_ = low_quantile(finite, shares, share), share
+        if (impossible := shares @ (scores == -np.inf)) > (share or 1):
             warn(
-                f"contamination={self.contamination} cannot be had: {impossible:.0%} of new rows "
-                "fall where the density is zero. Give it tails, as with extend_tails=True.",
+                f"contamination={share} cannot be had: {impossible:.0%} of new rows fall where "
+                "the density is zero. Give it tails, as with extend_tails=True.",
                 stacklevel=3,
             )
-        return _low_quantile(np.maximum(scores, -1e300), shares, float(self.contamination))
+
+    def _panel_scores(self, rows: Floats, fold: int | None = None) -> Floats:
+        assert self._panel is not None
+        rows, unseen = self._schema.known(rows)
+        gaps, scores = np.isnan(rows).any(axis=1), np.empty(len(rows))
+        scores[~gaps] = self._panel.score(rows[~gaps], fold)
+        if gaps.any():
+            seeds = np.zeros(gaps.sum(), dtype=np.uint64)
+            draws = self.estimator_.distribution_._complete(rows[gaps], _COMPLETIONS, seeds)
+            completed = self._panel.score(draws.reshape(-1, rows.shape[1]), fold)
+            scores[gaps] = completed.reshape(-1, _COMPLETIONS).mean(axis=1)
+        return scores + unseen
+
+    def _score(self, table: Any, rows: Floats) -> Floats:
+        return (
+            self.estimator_.score_samples(table)
+            if self._panel is None
+            else self._panel_scores(rows)
+        )
 
     def score_samples(self, X: ArrayLike) -> Floats:
-        """The log-density of each row, shape (n_samples,); lower is stranger."""
-        rows = self._passed_on(X, self._query_rows(X))
-        return self.estimator_.score_samples(rows)
+        """Each row's score, shape (n_samples,); lower is stranger."""
+        rows = self._query_rows(X)
+        return self._score(self._passed_on(X, rows), rows)
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """The log-density less `offset_`, shape (n_samples,); negative for outliers."""
+        """The score less `offset_`, shape (n_samples,); negative for outliers."""
         return self.score_samples(X) - self.offset_
 
     def predict(self, X: ArrayLike) -> np.ndarray:
@@ -137,13 +218,13 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
     def fit_predict(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None, **params: Any
     ) -> np.ndarray:
-        """Fit as `fit` does, and return ``predict(X)``."""
-        return self.fit(X, sample_weight=sample_weight, **params).predict(X)
+        """Fit as `fit` does, and give -1 to the `contamination_` share of the rows, 1 to the rest.
 
-
-def _low_quantile(scores: Floats, weights: Floats, level: float) -> float:
-    """A new score falls below the i-th of n with probability i / (n + 1)."""
-    order, size = np.argsort(scores), kish_size(weights)
-    shares = weights[order] / weights.sum()
-    chances = (size * (np.cumsum(shares) - shares / 2) + 0.5) / (size + 1)
-    return float(np.interp(level, chances, scores[order]))
+        It goes by `training_scores_`. ``predict(X)`` flags fewer, since the fit has seen them.
+        """
+        scores = self.fit(X, sample_weight=sample_weight, **params).training_scores_
+        if self._given_share() is None:
+            return np.where(scores < self.offset_, -1, 1)
+        weights = check_weights(sample_weight, len(scores))
+        weights = np.ones(len(scores)) if weights is None else weights / weights.max()
+        return np.where(lowest_rows(scores, weights, self.contamination_), -1, 1)

@@ -1,9 +1,13 @@
 """The text of `summary()`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .._columns.column import Column
+from .._columns.grid import Grid
+from .._columns.schema import Schema
 from .._composite.distributions.copula import GaussianCopula
 from .._composite.distributions.independent import IndependentComponents
 from .._multivariate.distributions.mle import TentDistribution
@@ -38,6 +42,25 @@ def _density_in_use(distribution: Any, tails: bool) -> str:
     if isinstance(distribution, SmoothedUnivariate | SmoothedTent):
         return "MLE smoothed by a Gaussian"
     return "MLE with exponential tails" if tails else "MLE"
+
+
+def describe_columns(schema: Schema, types: list[str], columns: Sequence[Column | None]) -> Report:
+    descriptions = map(_describe_column, types, schema.grids, columns)
+    return {f"column {label!r}": text for label, text in zip(schema.labels, descriptions)}
+
+
+def _describe_column(feature_type: str, grid: Grid, column: Column | None) -> str:
+    """Its type, its levels and its warps."""
+    if column is not None and feature_type == "categorical":
+        return f"categorical, {column.n_levels} levels"
+    notes = [f"rounded to {grid.step:.4g}" if grid.step else feature_type]
+    if column is not None and not column.is_smooth:
+        return f"{notes[0]}, {column.n_levels} value(s) as levels"
+    warps = () if column is None else column.warps
+    if column is not None and len(column.cells):
+        ties = grid.snap(column.origin + column.scale * column.cells.mean(axis=1))
+        notes, warps = [*notes, f"heavy ties at {numbers_text(ties)}"], warps[1:]
+    return f"{', '.join(notes)}; warp: {', '.join(dict.fromkeys(w.name for w in warps)) or 'none'}"
 
 
 def describe_mle(estimator: Any) -> Report:
@@ -76,5 +99,5 @@ def format_report(estimator: Any, report: Report) -> str:
         "features": names or estimator.n_features_in_,
         **report,
     }
-    lines = [f"  {label + ':':<22}{value}" for label, value in rows.items()]
+    lines = [f"  {label + ':':<21} {value}" for label, value in rows.items()]
     return "\n".join([type(estimator).__name__, *lines])

@@ -7,9 +7,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._core.arrays import Bounds, Floats, Mask
-from .._core.checks import LARGEST, UnfittableError, as_finite, as_floats
+from .._core.checks import LARGEST, UnfittableError, as_finite, as_floats, spike_error
 from .._core.data import Data
-from .._core.sample_size import effective_size
+from .._core.sample_size import effective_size, kish_size
 
 _SHORT_FLOATS = {"float16": 2.0**-10, "halffloat": 2.0**-10, "float32": 2.0**-23, "float": 2.0**-23}
 
@@ -98,22 +98,34 @@ def select_data(
     return Data(X[kept], weights[kept], effective_size(weights[kept]), names, precision, kept)
 
 
+def check_divisible(data: Data) -> None:
+    """Into clusters or classes. Their floors come from the whole table, so that must vary."""
+    _check_varies(data)
+    if data.weights is not None and kish_size(data.weights) == 1:
+        raise spike_error()
+    check_representable(data)
+
+
+def _check_varies(data: Data) -> None:
+    if (np.nanmax(data.X, axis=0) == np.nanmin(data.X, axis=0)).all():
+        raise UnfittableError(
+            "Too few distinct points: a density needs at least 2 distinct rows with positive "
+            f"weight, but the data are constant ({len(data.X)} sample(s)). Add more varied rows."
+        )
+
+
 def check_spread(data: Data) -> None:
     """Every feature must vary, and by an amount whose square is a number."""
     spreads = np.array([column.max() - column.min() for column in data.X.T])
     if spreads.min() >= 1 / LARGEST:
         return
-    if not spreads.any():
-        raise UnfittableError(
-            "Too few distinct points: a density needs at least 2 distinct rows with positive "
-            f"weight, but the data are constant ({len(data.X)} sample(s)). Add more varied rows."
-        )
+    _check_varies(data)
     _refuse_flat(data, spreads == 0, "constant, so they have no density. Drop those columns")
     check_representable(data, spreads)
 
 
 def check_representable(data: Data, spreads: Floats | None = None) -> None:
-    spreads = np.ptp(data.X, axis=0) if spreads is None else spreads
+    spreads = np.nanmax(data.X, axis=0) - np.nanmin(data.X, axis=0) if spreads is None else spreads
     tiny = (spreads > 0) & (spreads < 1 / LARGEST)
     _refuse_flat(data, tiny, f"spread over less than {1 / LARGEST:g}. Rescale them")
 

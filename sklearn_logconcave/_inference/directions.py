@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._composite.solvers.gaussians import quick_gaussians
 from .._composite.solvers.independent import whiten
+from .._composite.solvers.latent_classes import quick_classes
 from .._composite.solvers.unmixing import random_rotations, rotate_by_negentropy
 from .._core.arrays import Floats
 from .._core.data import Data
@@ -23,7 +23,7 @@ def learn_directions(X: Floats, generator: np.random.Generator) -> Floats:
     principal = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)[2][0]
     if d > _MOST_UNMIXED:
         return principal[:, None]
-    clusters = quick_gaussians(Data(X, None, n, []), 2, generator)
+    clusters = quick_classes(Data(X, None, n, []), (), 2, generator).gaussians
     between = clusters.means[1] - clusters.means[0]
     discriminant = np.linalg.solve(clusters.covariances.sum(axis=0), between)
 

@@ -69,7 +69,11 @@ def test_round_trips_are_exact(models, tmp_path):
         for copy in (pickle.loads(pickle.dumps(model)), joblib.load(tmp_path / "model", "r")):
             assert (outputs(copy, X) == expected).all()
         del copy
-        if hasattr(model, "distribution_") and model.distribution_.n_features == X.shape[1]:
+        if (
+            hasattr(model, "distribution_")
+            and X.dtype != object
+            and model.distribution_.n_features == X.shape[1]
+        ):
             density = pickle.loads(pickle.dumps(model.distribution_))
             assert (density.logpdf(X).ravel() == expected).all()
 

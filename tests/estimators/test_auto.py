@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.integrate import trapezoid
 from sklearn.datasets import make_moons
 from sklearn.model_selection import KFold
 from sklearn.neighbors import KernelDensity
@@ -55,8 +54,8 @@ def test_a_spike_at_zero(rng):
     x = np.where(rng.random(1000) < 0.4, 0, rng.gamma(2.0, size=1000))
     density, levels = AutoLogConcaveDensity().fit(x).distribution_, [0.05, 0.2, 0.35, 0.5, 0.7, 0.9]
     assert_allclose(density.ppf(levels), np.quantile(x, levels), atol=0.1)
-    grid = np.union1d(np.linspace(-5, 40, 50_001), np.linspace(-0.02, 0.02, 20_001))
-    assert trapezoid(density.pdf(grid), grid) == pytest.approx(1, abs=1e-4)
+    grid = np.union1d(np.linspace(-5, 40, 50_001), density._breaks)  # it jumps at the spike's edges
+    assert density.pdf((grid[1:] + grid[:-1]) / 2) @ np.diff(grid) == pytest.approx(1, abs=1e-4)
 
 
 def test_counts_are_spread_over_their_step(rng):
@@ -117,7 +116,7 @@ def test_the_detector_flags_a_valley_and_its_own_strays(rng):
 
 def test_a_splitter_gives_the_folds():
     fit = AutoLogConcaveDensity(max_components=1, cv=KFold(3)).fit(MOONS)
-    assert len(fit.distribution_.base.components) == 3 * len(fit._carriers)
+    assert len(fit.distribution_.latent.weights) == 3 * len(fit._carriers)
     with pytest.raises(ValueError, match="cv must hold out"):
         fit.set_params(cv=[]).fit(MOONS)
 

@@ -21,6 +21,7 @@ from sklearn_logconcave import (
     LogConcaveCopulaDensity,
     LogConcaveDensity,
     LogConcaveICA,
+    LogConcaveImputer,
     LogConcaveMixture,
     LogConcaveOutlierDetector,
     MultiLogConcaveDensity,
@@ -65,7 +66,7 @@ def expected_failures(estimator):
     if isinstance(estimator, AutoLogConcaveDensity):
         return {"check_fit1d": "it takes a vector as one feature"}
     if isinstance(estimator, LogConcaveOutlierDetector):
-        reason = "contamination is the rate on new rows, not on the training rows"
+        reason = "the share flagged is by held-out scores, which `predict` does not have"
         return dict.fromkeys(["check_outliers_train", "check_outliers_fit_predict"], reason)
     return {}
 
@@ -83,6 +84,8 @@ ALSO_CHECKED = [
     WholeFirstColumn(),
     FirstColumnAsBins(),
     LogConcaveOutlierDetector(estimator=LogConcaveCopulaDensity()),
+    LogConcaveOutlierDetector().set_params(estimator__max_components=1, estimator__cv=2),
+    LogConcaveImputer().set_params(estimator__max_components=1, estimator__cv=2),
 ]
 
 
@@ -153,6 +156,7 @@ def test_scoring_from_threads(rng, estimator):
 
 @pytest.mark.parametrize("model", [LogConcaveMixture(2, random_state=0), LogConcaveClassifier()])
 @pytest.mark.parametrize(("d", "kind"), [(1, MultiLogConcaveDensity), (4, LogConcaveCopulaDensity)])
+@pytest.mark.filterwarnings("ignore:Component.*empty")  # at the absurd bandwidth
 def test_the_default_component_can_be_searched(rng, model, d, kind):
     y = np.arange(90) % 2
     X = rng.gamma(2.0, size=(90, d)) + 3 * y[:, None]

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.spatial import QhullError
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import get_tags
 
 import sklearn_logconcave as lc
 from sklearn_logconcave import LogConcaveDensity, MultiLogConcaveDensity
@@ -90,12 +91,21 @@ def with_first(X, value, dtype=None):
     return X
 
 
+def test_gaps_of_any_kind_are_taken_alike_or_refused_with_the_remedy(estimator, X):
+    gapped = with_first(X, np.nan)
+    tables = gapped, with_first(X, None, object), pd.DataFrame(gapped).astype("Int64")
+    if get_tags(estimator).input_tags.allow_nan:
+        first, *others = (output(estimator.fit(table, LABELS), table) for table in tables)
+        assert np.isfinite(first).all()
+        assert all((other == first).all() for other in others)
+        return
+    for table in tables:
+        assert_refused_without_loss(clone(estimator), X, table, "NaN or missing.*LogConcaveImputer")
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda X: with_first(X, np.nan), "contains NaN"),
-        (lambda X: with_first(X, None, object), "contains NaN"),
-        (lambda X: pd.DataFrame(with_first(X, np.nan)).astype("Int64"), "missing values"),
         (lambda X: with_first(X, -np.inf), "contains infinity"),
         (lambda X: with_first(X, 1e200), "Rescale"),
         (lambda X: with_first(X, "7", object), "contains text"),
@@ -109,12 +119,16 @@ def with_first(X, value, dtype=None):
     ],
 )
 def test_bad_values_are_refused_and_lose_nothing(estimator, X, spoil, message):
+    assert_refused_without_loss(estimator, X, spoil(X), message)
+
+
+def assert_refused_without_loss(estimator, X, spoilt, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        estimator.fit(spoil(X), LABELS)
+        estimator.fit(spoilt, LABELS)
     with pytest.raises(NotFittedError):
         output(estimator, X)
     expected = output(estimator.fit(X, LABELS), X)
-    for call in (lambda: estimator.fit(spoil(X), LABELS), lambda: output(estimator, spoil(X))):
+    for call in (lambda: estimator.fit(spoilt, LABELS), lambda: output(estimator, spoilt)):
         with pytest.raises((ValueError, TypeError), match=message):
             call()
     assert (output(estimator, X) == expected).all()
@@ -200,14 +214,11 @@ def test_an_isotropic_kernel_on_columns_of_unlike_scale(rng):
 
 def test_flat_columns_are_named(rng):
     table = pd.DataFrame(rng.normal(size=(30, 3)), columns=["a", "b", "c"])
-    for estimator in (
-        MultiLogConcaveDensity(),
-        lc.LogConcaveCopulaDensity(),
-        lc.LogConcaveMixture(2),
-    ):
+    exact = MultiLogConcaveDensity()
+    for estimator in (exact, lc.LogConcaveCopulaDensity()):
         with pytest.raises(ValueError, match="column 'b' are constant"):
             estimator.fit(table.assign(b=0.1))
-    for estimator in (MultiLogConcaveDensity(), lc.LogConcaveMixture(2)):
+    for estimator in (exact, lc.LogConcaveMixture(2, estimator=exact)):
         with pytest.raises(ValueError, match="column 'a', column 'c' are linearly dependent"):
             estimator.fit(table.assign(c=0.1 * table.a + 1e5))
     with pytest.raises(ValueError, match="at least 4 distinct rows"):

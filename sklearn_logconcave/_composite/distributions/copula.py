@@ -8,12 +8,16 @@ import numpy as np
 from scipy.special import ndtr, ndtri, ndtri_exp
 
 from ..._core.arrays import Floats
+from ..._core.random import Seeds, row_uniforms
 from ..._multivariate.distributions.base import MultivariateDistribution
+from ..._multivariate.distributions.gaps import gaussian_conditional
 from ..._multivariate.geometry._points import change_frame
 from ..._univariate.distributions.base import NEARLY_UNDERFLOWING, UnivariateDistribution
+from .packed import COPULA, Part
 
 _HERMITE_TERMS = 60
 _MAX_SWEEPS = 1000
+_FURTHEST_SCORE = 37  # beyond it a normal tail underflows
 
 
 def normal_scores(margin: UnivariateDistribution, x: Floats, edge: float) -> Floats:
@@ -85,6 +89,33 @@ class GaussianCopula(MultivariateDistribution, kind="gaussian_copula"):
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         scores = self._factor @ generator.normal(size=(self.n_features, count))
         return np.column_stack(list(map(_from_normal, self.margins, scores)))
+
+    def _of_features(self, kept: np.ndarray) -> "GaussianCopula":
+        margins = tuple(margin for margin, is_kept in zip(self.margins, kept) if is_kept)
+        return GaussianCopula(margins, self.correlation[np.ix_(kept, kept)], self.edge)
+
+    def _integrate_gaps(self, X: Floats) -> Floats:
+        seen = ~np.isnan(X[0])
+        return self._of_features(seen)._logpdf(X[:, seen])
+
+    def _draw_gaps(self, X: Floats, count: int, seeds: Seeds) -> Floats:
+        gaps, scores = np.isnan(X[0]), np.array(X)
+        if not gaps.all():
+            columns = np.ascontiguousarray(X[:, ~gaps].T)
+            scores[:, ~gaps] = score_columns(self._of_features(~gaps).margins, columns, self.edge)
+        centres, root = gaussian_conditional(np.zeros(len(gaps)), self.correlation, scores)
+        noise = ndtri(row_uniforms(seeds, count * len(root), 0)).reshape(len(X), count, -1)
+        drawn = (centres[:, None] + np.einsum("ncj,ij->nci", noise, root)).clip(
+            -_FURTHEST_SCORE, _FURTHEST_SCORE
+        )
+        draws = np.repeat(X[:, None], count, axis=1)
+        for j, z in zip(np.flatnonzero(gaps), np.moveaxis(drawn, 2, 0)):
+            draws[:, :, j] = _from_normal(self.margins[j], z.ravel()).reshape(z.shape)
+        return draws
+
+    def _as_part(self) -> Part:
+        """For margins that are piecewise log-linear, with tails."""
+        return Part(COPULA, np.zeros(self.n_features), self._decorrelation, self.margins)
 
     def _marginal(self, feature: int) -> UnivariateDistribution:
         return self.margins[feature]

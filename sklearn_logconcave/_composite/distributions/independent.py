@@ -1,5 +1,6 @@
 """Linear mixtures of independent sources, and the Gaussian."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,10 +8,12 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from ..._core.arrays import Floats
+from ..._core.random import Seeds, row_bits
 from ..._multivariate.distributions.base import MultivariateDistribution
 from ..._multivariate.geometry._points import change_frame
 from ..._multivariate.geometry.frame import invert_frame, log_abs_determinant
 from ..._univariate.distributions.piecewise import PiecewiseLogLinear
+from .packed import ALONE, GAUSSIAN, INDEPENDENT, PackedParts, Part, pack
 
 _CELLS_PER_DEVIATION = 400  # of the grid on which sources are convolved
 _CONVOLVED_TAIL = 1e-11  # the probability beyond that grid: less would drown in the FFT's rounding
@@ -48,12 +51,30 @@ class _Unmixed(MultivariateDistribution):
     def _sources(self, X: Floats) -> Floats:
         return change_frame(X, self.origin, self.unmixing).clip(-1e140, 1e140)
 
+    @abstractmethod
+    def _as_part(self) -> Part: ...
+
+    @cached_property
+    def _packed(self) -> PackedParts:
+        return pack([self._as_part()], self.n_features)
+
+    def _integrate_gaps(self, X: Floats) -> Floats:
+        return self._packed.add_log_densities(X, np.zeros((len(X), 1)), ALONE)[:, 0]
+
+    def _draw_gaps(self, X: Floats, count: int, seeds: Seeds) -> Floats:
+        rows, parts = np.repeat(X, count, axis=0), np.zeros(len(X) * count, dtype=np.intp)
+        draws = self._packed.complete(rows, parts, row_bits(seeds, count, 0).ravel())
+        return draws.reshape(len(X), count, -1)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IndependentComponents(_Unmixed, kind="independent_components"):
     """Independent log-concave sources, mixed linearly. It is log-concave as a whole."""
 
     margins: tuple[PiecewiseLogLinear, ...]
+
+    def _as_part(self) -> Part:
+        return Part(INDEPENDENT, self.origin, self.unmixing, self.margins)
 
     def _logpdf(self, X: Floats) -> Floats:
         sources = np.ascontiguousarray(self._sources(X).T)
@@ -116,6 +137,9 @@ class IndependentComponents(_Unmixed, kind="independent_components"):
 @dataclass(frozen=True, eq=False, repr=False)
 class Gaussian(_Unmixed, kind="gaussian"):
     """Standard normal sources."""
+
+    def _as_part(self) -> Part:
+        return Part(GAUSSIAN, self.origin, self.unmixing, ())
 
     def _logpdf(self, X: Floats) -> Floats:
         constant = self._log_jacobian - self.n_features / 2 * np.log(2 * np.pi)

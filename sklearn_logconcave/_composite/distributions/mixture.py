@@ -7,8 +7,9 @@ from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
-from ..._core.arrays import Floats, log_sum
+from ..._core.arrays import Floats, log_sum, posterior
 from ..._core.distribution import Distribution
+from ..._core.random import Seeds, evenly_spaced, pick
 from ..._multivariate.distributions.base import MultivariateDistribution
 from ..._univariate.distributions.base import UnivariateDistribution
 
@@ -33,16 +34,13 @@ class _Mixture(Generic[Part]):
             total = log_sum(np.array([total, *block]))
         return total
 
-    def _draw_labelled(self, count: int, generator: np.random.Generator) -> tuple[Floats, Any]:
+    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         labels = generator.choice(len(self.weights), count, p=self.weights)
         counts = np.bincount(labels, minlength=len(self.weights))
         grouped = np.concatenate([c._draw(n, generator) for c, n in zip(self.components, counts)])
         draws = np.empty_like(grouped)
         draws[np.argsort(labels, kind="stable")] = grouped
-        return draws, labels
-
-    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
-        return self._draw_labelled(count, generator)[0]
+        return draws
 
     def mean(self) -> Any:
         """The mean."""
@@ -95,6 +93,20 @@ class MultivariateMixture(
 
     def _rough_logpdf(self, X: Floats) -> Floats:
         return self._blend(component._rough_logpdf(X) for component in self.components)
+
+    def _integrate_gaps(self, X: Floats) -> Floats:
+        return self._blend(component._observed_logpdf(X) for component in self.components)
+
+    def _draw_gaps(self, X: Floats, count: int, seeds: Seeds) -> Floats:
+        terms = np.column_stack([c._observed_logpdf(X) for c in self.components])
+        labels = pick(posterior(terms + np.log(self.weights)), evenly_spaced(seeds, count, 1))
+        draws = np.empty((len(X), count, self.n_features))
+        for j in np.unique(labels):
+            rows = (labels == j).any(axis=1)
+            draws[labels == j] = self.components[j]._complete(X[rows], count, seeds[rows])[
+                labels[rows] == j
+            ]
+        return draws
 
     def _marginal(self, feature: int) -> UnivariateMixture:
         return UnivariateMixture(self.weights, tuple(c._marginal(feature) for c in self.components))

@@ -55,6 +55,7 @@ class Run:
     collapsed: list[int]
     lower_bounds: list[float]
     converged: bool
+    responsibilities: Floats
 
 
 @dataclass(frozen=True)
@@ -159,9 +160,13 @@ class EM:
     def _holds_a_density(self, data: Data) -> bool:
         """Whether the weight is on enough rows, and these vary in every feature."""
         needed = self.family.rows_needed
-        if data.size < min(needed + 1, self.data.size - 0.5) or not np.ptp(data.X, axis=0).all():
+        if data.size < min(needed + 1, self.data.size - 0.5) or not self.family.can_fit(data.X):
             return False
-        return len(data.X) == len(self.data.X) or 1 / (data.shares**2).sum() >= needed - 0.9
+        return (
+            self.family.floored
+            or len(data.X) == len(self.data.X)
+            or 1 / (data.shares**2).sum() >= needed - 0.9
+        )
 
     def _first_fit(self, responsibilities: Floats, start: Distribution | None) -> Component:
         data, rows = self._share_of(responsibilities)
@@ -199,7 +204,7 @@ class EM:
             log_densities = np.array([fit.maximised(self.data.X) for fit in fits])
             bounds[-1] = self._e_step(state.weights, log_densities)[1]
         collapsed = [j for j, component in enumerate(state.components) if component.collapsed]
-        return Run(state.weights, fits, collapsed, bounds, converged)
+        return Run(state.weights, fits, collapsed, bounds, converged, state.responsibilities)
 
 
 def _extrapolated(responsibilities: Floats, previous: Floats) -> Floats:

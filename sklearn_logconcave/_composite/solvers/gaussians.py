@@ -10,11 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._core.data import Data
 
 _LLOYD_STEPS = 4
-_QUICK_TOL, _QUICK_STEPS = 1e-3, 20
-_MOST_QUICK_ROWS = 5000
 _ENTRIES_AT_ONCE = 4_000_000
 
 # Three priors keep small and flat parts proper. Each fades as the part gains rows.
@@ -69,13 +66,6 @@ def one_hot(labels: np.ndarray, k: int) -> Floats:
     return (labels == np.arange(k)[:, None]).astype(float)
 
 
-def draw_labels(responsibilities: Floats, generator: np.random.Generator) -> np.ndarray:
-    """Drawn labels make each part's rows a plain sample, whose tails can be trusted."""
-    return (responsibilities[:-1].cumsum(axis=0) < generator.random(responsibilities.shape[1])).sum(
-        0
-    )
-
-
 def seed_centres(columns: Floats, shares: Floats, k: int, generator: np.random.Generator) -> Floats:
     """k-means++: rows drawn in proportion to their squared distance from those before."""
     centres, distances = [], np.full(len(shares), 1e300)
@@ -110,14 +100,17 @@ def fit_gaussians(
     columns: Floats, shares: Floats, size: float, responsibilities: Floats
 ) -> Gaussians:
     """The M-step."""
-    d, members = len(columns), responsibilities * shares
+    members = responsibilities * shares
     weights = np.maximum(members.sum(axis=1), 1e-100)
     members /= weights[:, None]
     means = members @ columns.T
     offsets = columns - means[:, :, None]
     offsets *= np.sqrt(members)[:, None]
-    scatters = offsets @ offsets.transpose(0, 2, 1)
+    return with_priors(weights, means, offsets @ offsets.transpose(0, 2, 1), size)
 
+
+def with_priors(weights: Floats, means: Floats, scatters: Floats, size: float) -> Gaussians:
+    d = means.shape[1]
     rows = np.maximum(weights * size, 1)[:, None]
     traces = np.trace(scatters, axis1=1, axis2=2)[:, None, None] + 1e-100
     shape = np.einsum("k,kij->ij", weights, scatters / traces)
@@ -153,12 +146,3 @@ def gaussian_em(
             break
         previous = value
     return mixture, value
-
-
-def quick_gaussians(data: Data, k: int, generator: np.random.Generator) -> Gaussians:
-    """One loose run from k-means, on a part of the rows if there are many."""
-    if len(data.X) > _MOST_QUICK_ROWS:
-        data = data.take(generator.choice(len(data.X), _MOST_QUICK_ROWS, replace=False))
-    columns, shares = np.ascontiguousarray(data.X.T), data.shares
-    start = one_hot(kmeans(columns, shares, k, generator), k)
-    return gaussian_em(columns, shares, data.size, start, _QUICK_TOL, _QUICK_STEPS)[0]

@@ -1,23 +1,24 @@
 """Quick log-concave fits to the parts of a Gaussian mixture, in each family."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Floats
 from ..._core.checks import UnfittableError
 from ..._core.data import Data, Terms
-from ..._multivariate.distributions.base import MultivariateDistribution
+from ..._core.random import draw_seeds
+from ..._multivariate.distributions.tailed import TailedTent
 from ..._multivariate.solvers.fit import fit_tent, with_tails
 from ..._multivariate.solvers.protocol import Options
 from ..._univariate.solvers.estimate import Settings
 from ..distributions.independent import Gaussian
-from ..distributions.mixture import MultivariateMixture
+from ..distributions.latent import LatentMixture
+from ..distributions.packed import ROUGH, pack
 from .copula import fit_copula
-from .gaussians import Gaussians, draw_labels
 from .independent import fit_sources
+from .latent_classes import Classes, thinned
 from .unmixing import random_rotations, rotate_by_negentropy
 
 MOST_EXACT_FEATURES = 3
@@ -31,13 +32,14 @@ _STRAY_ROWS = 0.5  # a lighter part is as good as empty
 _SOFTNESS = 0.1  # a margin's floor, in deviations of what the priors added to its Gaussian
 
 
-class Part(NamedTuple):
-    """The rows that were drawn for one Gaussian."""
+class Share(NamedTuple):
+    """The rows that were drawn for one Gaussian, with their gaps drawn from it too."""
 
     data: Data
     weight: float
     gaussian: Gaussian
     prior: Floats  # the covariance that the Gaussian has beyond that of its rows
+    chances: Floats
 
     def terms(self, unmixing: Floats) -> Terms:
         """The least spread along each column of `unmixing`."""
@@ -45,77 +47,94 @@ class Part(NamedTuple):
         return Terms(floors=_SOFTNESS * np.sqrt(added))
 
 
-def _copula(part: Part) -> MultivariateDistribution:
-    d = part.gaussian.n_features
-    return fit_copula(part.data, [_MARGINS] * d, part.terms(np.eye(d))).distribution
+def _copula(share: Share) -> Any:
+    d = share.gaussian.n_features
+    return fit_copula(share.data, [_MARGINS] * d, share.terms(np.eye(d))).distribution
 
 
-def _independent(part: Part) -> MultivariateDistribution:
-    origin, unmixing = part.gaussian.origin, part.gaussian.unmixing
-    return fit_sources(part.data, origin, unmixing, _MARGINS, part.terms(unmixing)).distribution
+def _independent(share: Share) -> Any:
+    origin, unmixing = share.gaussian.origin, share.gaussian.unmixing
+    return fit_sources(share.data, origin, unmixing, _MARGINS, share.terms(unmixing)).distribution
 
 
-def _exact(part: Part) -> MultivariateDistribution:
-    data = part.data
-    if len(data.X) > _MOST_TENT_ROWS:
-        data = data.take(
-            np.random.default_rng(0).choice(len(data.X), _MOST_TENT_ROWS, replace=False)
-        )
+def _exact(share: Share) -> Any:
+    data = thinned(share.data, _MOST_TENT_ROWS, np.random.default_rng(0))
     tent = fit_tent(data, _TENT).tent
     return with_tails(tent.as_distribution(), tent.problem, data, _TENT)
 
 
-_FITTERS: dict[str, Callable[[Part], MultivariateDistribution]] = {
-    "Gaussian": lambda part: part.gaussian,
+_FITTERS = {
+    "Gaussian": lambda share: share.gaussian,
     "copula": _copula,
     "independent": _independent,
     "exact": _exact,
 }
 
 
-def draw_parts(
-    data: Data, mixture: Gaussians, responsibilities: Floats, generator: np.random.Generator
-) -> list[Part]:
-    """Give each row to a Gaussian by its posterior, and leave out empty parts."""
-    labels = draw_labels(responsibilities, generator)
+def draw_shares(
+    data: Data, classes: Classes, generator: np.random.Generator, labels: np.ndarray | None = None
+) -> list[Share]:
+    """Give each row to a part, by its posterior unless there are `labels`; leave out empty parts.
+
+    Drawn labels make each part's rows a plain sample, whose tails can be trusted.
+    """
+    mixture, seeds = classes.mixture(), draw_seeds(generator, len(data.X))
+    if labels is None:
+        labels = mixture.labels(data.X, 1, seeds, ROUGH)[:, 0]
+    smooth = data._replace(X=mixture.packed.complete(data.X[:, : mixture.d], labels, seeds))
     least = min(_STRAY_ROWS / data.size, mixture.weights.max())
     return [
-        Part(data.take(np.flatnonzero(labels == j)), weight, Gaussian(mean, root.T), prior)
-        for j, (weight, mean, _, prior, root) in enumerate(zip(*mixture))
+        Share(
+            smooth.take(np.flatnonzero(labels == j)),
+            weight,
+            Gaussian(mean, root.T),
+            prior,
+            classes.chances[j],
+        )
+        for j, (weight, mean, _, prior, root) in enumerate(zip(*classes.gaussians))
         if weight >= least
     ]
 
 
-def _rotated(parts: list[Part], generator: np.random.Generator) -> list[Part]:
+def _rotated(shares: list[Share], generator: np.random.Generator) -> list[Share]:
     """Turn each Gaussian's axes towards independence, all in one batch.
 
     A few steps from a random start do: averaging over folds gains more than a maximum would.
     """
-    d = parts[0].gaussian.n_features
-    width = max(min(max(len(part.data.X) for part in parts), _MOST_ROTATION_ROWS // len(parts)), 1)
-    white, shares = np.zeros((len(parts), d, width)), np.zeros((len(parts), width))
-    for j, (data, _, gaussian, _) in enumerate(parts):
+    d, most = shares[0].gaussian.n_features, max(len(share.data.X) for share in shares)
+    width = max(min(most, _MOST_ROTATION_ROWS // len(shares)), 1)
+    white, weights = np.zeros((len(shares), d, width)), np.zeros((len(shares), width))
+    for j, (data, _, gaussian, *_) in enumerate(shares):
         rows = generator.permutation(len(data.X))[:width]
         white[j, :, : len(rows)] = gaussian.unmixing.T @ (data.X[rows] - gaussian.origin).T
-        shares[j, : len(rows)] = data.row_weights[rows] / data.row_weights[rows].sum()
-    starts = random_rotations(len(parts), d, generator)
-    rotations = rotate_by_negentropy(white, shares, starts, _ROTATION_STEPS)
+        weights[j, : len(rows)] = data.row_weights[rows] / data.row_weights[rows].sum()
+    starts = random_rotations(len(shares), d, generator)
+    rotations = rotate_by_negentropy(white, weights, starts, _ROTATION_STEPS)
     return [
-        part._replace(gaussian=Gaussian(part.gaussian.origin, part.gaussian.unmixing @ rotation.T))
-        for part, rotation in zip(parts, rotations)
+        share._replace(
+            gaussian=Gaussian(share.gaussian.origin, share.gaussian.unmixing @ rotation.T)
+        )
+        for share, rotation in zip(shares, rotations)
     ]
 
 
 def fit_parts(
-    family: str, parts: list[Part], generator: np.random.Generator
-) -> MultivariateMixture:
+    family: str, shares: list[Share], sizes: tuple[int, ...], generator: np.random.Generator
+) -> LatentMixture:
     """A part that has too few or too flat rows for the family stays Gaussian."""
-    if family == "independent" and parts[0].gaussian.n_features > 1:
-        parts = _rotated(parts, generator)
-    components: list[MultivariateDistribution] = [part.gaussian for part in parts]
-    for j, part in enumerate(parts):
-        if len(part.data.X) >= _FEWEST_ROWS:
+    d = shares[0].gaussian.n_features
+    if family == "independent" and d > 1:
+        shares = _rotated(shares, generator)
+    parts: list[Any] = [share.gaussian for share in shares]
+    for j, share in enumerate(shares):
+        if len(share.data.X) >= _FEWEST_ROWS:
             with suppress(UnfittableError):
-                components[j] = _FITTERS[family](part)
-    weights = np.array([part.weight for part in parts])
-    return MultivariateMixture(weights / weights.sum(), tuple(components))
+                parts[j] = _FITTERS[family](share)
+    tents = [j for j, part in enumerate(parts) if isinstance(part, TailedTent)]
+    others = [j for j in range(len(parts)) if j not in tents]
+    weights = np.array([shares[j].weight for j in others + tents])
+    chances = np.array([shares[j].chances for j in others + tents])
+    packed = pack([parts[j]._as_part() for j in others], d)
+    return LatentMixture(
+        weights / weights.sum(), chances, sizes, packed, tuple(parts[j] for j in tents)
+    )

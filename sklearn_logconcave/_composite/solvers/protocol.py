@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._core.arrays import Floats
 from ..._core.data import Data, Terms
 from ..._core.distribution import Distribution
@@ -19,3 +21,20 @@ class Fit(NamedTuple):
 class Family(NamedTuple):
     fit: Callable[[Data, Terms], Fit]
     rows_needed: int  # the fewest distinct ones
+    floored: bool = False  # so that it takes rows that are flat
+    n_levelled: int = 0  # the last features, which are levels
+
+    def can_fit(self, X: Floats) -> bool:
+        """As far as a constant feature goes."""
+        return self.floored or bool(np.ptp(X[:, : X.shape[1] - self.n_levelled], axis=0).all())
+
+
+def _nothing(rows: Floats) -> Floats:
+    return np.zeros(len(rows))
+
+
+def _fit_nothing(data: Data, terms: Terms) -> Fit:
+    return Fit(None, _nothing, _nothing)
+
+
+NO_FEATURES = Family(_fit_nothing, 0, floored=True)

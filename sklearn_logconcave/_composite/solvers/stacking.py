@@ -14,11 +14,12 @@ from ..._core.arrays import Floats
 from ..._core.data import Data
 from ..._core.parallel import map_tasks
 from ..._core.random import draw_seeds
-from ..distributions.mixture import MultivariateMixture
+from ..distributions.latent import LatentMixture, blend
+from ..distributions.packed import Care
 from .folds import Splits
-from .gaussians import normalise, quick_gaussians
-from .parts import MOST_EXACT_FEATURES, draw_parts, fit_parts
-from .table import Table
+from .gaussians import normalise
+from .latent_classes import filled, quick_classes, thinned
+from .parts import MOST_EXACT_FEATURES, draw_shares, fit_parts
 
 # How many parts are tried.
 _GROWTH = 1.45  # 1, 2, 3, 4, 6, 9, 13, 19, ...
@@ -36,22 +37,29 @@ _ALL_FAMILIES_UNTIL = 2  # parts
 _LEADING_SHARE = 0.25  # of the best log-concave family's recent weight, to stay
 _ONE_FAMILY_FROM = 9  # parts
 
+_PARTS_PER_VALUE, _KEYED_GAIN = (1, 2, 4, 8), 0.05
 _STACKING_STEPS = 100
 _NEGLIGIBLE_WEIGHT = 0.005
-_MOST_HELD_OUT = 3000  # rows of each fold
+_PRUNING_COST, _PRUNING_STEPS = 0.006, 30  # out of fold; averaging the folds wins most of it back
+_FEW_ENOUGH_PARTS = 60  # for each fold
+_MOST_TRAINING, _MOST_HELD_OUT = 100_000, 3000  # rows of each fold
+_HELD_OUT = Care(depth=12, effort=32)
 
 
 class Candidate(NamedTuple):
     family: str
     n_parts: int
-    models: list[MultivariateMixture]  # one for each fold
+    models: list[LatentMixture]  # one for each fold
     scores: Floats  # of the held-out rows, fold after fold
 
 
 class Fold(NamedTuple):
     train: Data
+    filled: Data  # the same rows without gaps, to start from
+    sizes: tuple[int, ...]  # of the tables of chances
     held_out: Data
     seed: int
+    key: np.ndarray | None  # of the training rows, if parts may start from it
 
 
 class Stacked(NamedTuple):
@@ -59,38 +67,59 @@ class Stacked(NamedTuple):
     weights: Floats
     log_likelihood: float  # out of fold
 
-    def mixture(self) -> MultivariateMixture:
+    def mixture(self) -> LatentMixture:
         """Every part of every fold's model."""
-        models = [
-            (w / len(c.models), m) for c, w in zip(self.candidates, self.weights) for m in c.models
+        weights = [
+            w / len(c.models) for c, w in zip(self.candidates, self.weights) for _ in c.models
         ]
-        weights = np.concatenate([share * model.weights for share, model in models])
-        return MultivariateMixture(weights, sum((model.components for _, model in models), ()))
+        whole = blend(weights, [model for c in self.candidates for model in c.models])
+        return whole.reweighted(whole.weights)
+
+    def fold_mixtures(self) -> list[LatentMixture]:
+        """Each has not seen the rows of its fold."""
+        models = zip(*(candidate.models for candidate in self.candidates))
+        return [blend(self.weights.tolist(), own) for own in models]
 
 
-def families_for(d: int) -> list[str]:
-    if d == 1:
-        return ["Gaussian", "independent"]
-    return ["Gaussian", "copula", "independent"] + ["exact"] * (d <= MOST_EXACT_FEATURES)
+def families_for(data: Data, sizes: tuple[int, ...]) -> list[str]:
+    d = data.X.shape[1] - len(sizes)
+    if d <= 1:
+        return ["Gaussian", "independent"][: d + 1]
+    # A tent's integrals over gaps are slow.
+    affordable = d <= MOST_EXACT_FEATURES and not np.isnan(data.X[:, :d]).any()
+    return ["Gaussian", "copula", "independent"] + ["exact"] * affordable
 
 
-def make_folds(table: Table, splits: Splits, generator: np.random.Generator) -> list[Fold]:
-    return [
-        Fold(
-            table.data.take(train),
-            table.data.take(generator.permutation(test)[:_MOST_HELD_OUT]),
-            int(seed),
+def make_folds(
+    data: Data,
+    sizes: tuple[int, ...],
+    key: np.ndarray | None,
+    splits: Splits,
+    generator: np.random.Generator,
+) -> list[Fold]:
+    whole, folds = filled(data, sizes, generator), []
+    for (train, test), seed in zip(splits, draw_seeds(generator, len(splits))):
+        train = generator.permutation(train)[:_MOST_TRAINING]
+        held_out = thinned(data.take(test), _MOST_HELD_OUT, generator)
+        folds.append(
+            Fold(
+                data.take(train),
+                whole.take(train),
+                sizes,
+                held_out,
+                int(seed),
+                None if key is None else key[train],
+            )
         )
-        for (train, test), seed in zip(splits, draw_seeds(generator, len(splits)))
-    ]
+    return folds
 
 
-def _fit_fold(k: int, families: list[str], fold: Fold) -> list[tuple[MultivariateMixture, Floats]]:
+def _fit_fold(k: int, families: list[str], fold: Fold) -> list[tuple[LatentMixture, Floats]]:
     generator = np.random.default_rng([fold.seed, k])
-    mixture = quick_gaussians(fold.train, k, generator)
-    parts = draw_parts(fold.train, mixture, mixture.posteriors(fold.train.X.T)[0], generator)
-    models = [fit_parts(family, parts, generator) for family in families]
-    return [(model, model._logpdf(fold.held_out.X)) for model in models]
+    classes = quick_classes(fold.train, fold.sizes, k, generator, fold.filled, fold.key)
+    shares = draw_shares(fold.train, classes, generator)
+    models = [fit_parts(family, shares, fold.sizes, generator) for family in families]
+    return [(model, model.log_density(fold.held_out.X, _HELD_OUT)) for model in models]
 
 
 def _candidates(
@@ -124,28 +153,49 @@ def _exact_candidates(
     return []
 
 
-def _weigh(candidates: list[Candidate], folds: list[Fold]) -> Stacked:
+def _keyed_candidates(
+    rivals: list[Candidate], families: list[str], folds: list[Fold], most: int, n_jobs: int | None
+) -> list[Candidate]:
+    """Parts that start from the key's values: one for each, and more while that gains."""
+    found: list[Candidate] = []
+    n_values, best = (
+        max(len(np.unique(f.key)) for f in folds if f.key is not None),
+        _weigh(rivals, folds),
+    )
+    for each in _PARTS_PER_VALUE:
+        if each * n_values > most * 1.5:
+            break
+        found += [
+            c._replace(n_parts=each * n_values) for c in _candidates(each, families, folds, n_jobs)
+        ]
+        best, before = _weigh(rivals + found, folds), best
+        if best.log_likelihood < before.log_likelihood + _KEYED_GAIN:
+            break
+    return found
+
+
+def _weigh(candidates: list[Candidate], folds: list[Fold], steps: int = _STACKING_STEPS) -> Stacked:
     """The weights of highest likelihood, by EM, with one row's worth of prior."""
     shares = np.concatenate([fold.held_out.row_weights for fold in folds])
     shares, size = shares / shares.sum(), sum(fold.held_out.size for fold in folds)
     densities, offsets = normalise(np.array([candidate.scores for candidate in candidates]))
     weights = np.full(len(candidates), 1 / len(candidates))
-    for _ in range(_STACKING_STEPS):
+    for _ in range(steps):
         earned = weights * (densities @ (shares / (weights @ densities)))
         weights = (size * earned + 1 / len(weights)) / (size + 1)
     return Stacked(candidates, weights, float(shares @ (offsets + np.log(weights @ densities))))
 
 
-def _part_counts(size: float, d: int, most: int) -> Iterator[int]:
-    k, limit = 1, min(most, size / (d + _SPARE_ROWS), _PARTS_PER_ROOT * size**0.5)
-    while k == 1 or k <= limit:
+def growing_counts(most: float) -> Iterator[int]:
+    k = 1
+    while k == 1 or k <= most:
         yield k
         k = max(round(k * _GROWTH), k + 1)
 
 
 def _still_earning(families: list[str], stacked: Stacked, k: int) -> list[str]:
     """The families to try with more than k parts. Gaussians cost nothing more."""
-    if k < _ALL_FAMILIES_UNTIL:
+    if k < _ALL_FAMILIES_UNTIL or len(families) == 1:
         return families
     recent = dict.fromkeys(families, 0.0)
     for candidate, weight in zip(stacked.candidates, stacked.weights):
@@ -161,7 +211,7 @@ def _has_levelled(values: list[float], stacked: Stacked, k: int, d: int) -> bool
         return False
     counts = np.array([candidate.n_parts for candidate in stacked.candidates])
     past_the_peak = stacked.weights[counts == k].sum() < _SPENT_WEIGHT and k > _FEW_PARTS
-    return values[-1] < values[-2 if past_the_peak else -3] + _WORTHWHILE_GAIN * d**0.5
+    return values[-1] < values[-2 if past_the_peak else -3] + _WORTHWHILE_GAIN * max(d, 1) ** 0.5
 
 
 def stack(
@@ -172,11 +222,16 @@ def stack(
     report: Callable[[int, float], None] | None = None,
 ) -> Stacked:
     """Add parts while that gains, and keep the candidates that matter."""
-    d, size = folds[0].train.X.shape[1], min(fold.train.size for fold in folds)
+    d, size = (
+        folds[0].train.X.shape[1] - len(folds[0].sizes),
+        min(fold.train.size for fold in folds),
+    )
     quick = [family for family in families if family != "exact"]
     candidates: list[Candidate] = []
     values: list[float] = []
-    for k in _part_counts(size, d, max_parts or _MOST_PARTS):
+    keyed, folds = folds, [fold._replace(key=None) for fold in folds]
+    most = max_parts or _MOST_PARTS
+    for k in growing_counts(min(most, size / (d + _SPARE_ROWS), _PARTS_PER_ROOT * size**0.5)):
         candidates += _candidates(k, quick, folds, n_jobs)
         stacked = _weigh(candidates, folds)
         values.append(stacked.log_likelihood)
@@ -185,12 +240,38 @@ def stack(
         if k >= _FEWEST_TRIED.get(d, 1) and _has_levelled(values, stacked, k, d):
             break
         quick = _still_earning(quick, stacked, k)
+    if keyed[0].key is not None:
+        candidates += _keyed_candidates(candidates, quick, keyed, most, n_jobs)
+        stacked = _weigh(candidates, folds)
     if "exact" in families:
         candidates += _exact_candidates(candidates, folds, n_jobs)
         stacked = _weigh(candidates, folds)
 
+    return _pruned(stacked, folds)
+
+
+def _pruned(stacked: Stacked, folds: list[Fold]) -> Stacked:
+    """Drop the candidates that add the least for their number of parts, while that costs little."""
     # Single parts are cheap, and their broad tails insure against a far point.
     kept = [
-        c for c, w in zip(candidates, stacked.weights) if w > _NEGLIGIBLE_WEIGHT or c.n_parts == 1
+        c
+        for c, w in zip(stacked.candidates, stacked.weights)
+        if w > _NEGLIGIBLE_WEIGHT or c.n_parts == 1
     ]
-    return _weigh(kept, folds)
+    least, stacked = stacked.log_likelihood - _PRUNING_COST, _weigh(kept, folds)
+    while sum(c.n_parts for c in stacked.candidates) > _FEW_ENOUGH_PARTS:
+        trials = [
+            (
+                _weigh([c for c in stacked.candidates if c is not dropped], folds, _PRUNING_STEPS),
+                dropped.n_parts,
+            )
+            for dropped in stacked.candidates
+            if dropped.n_parts > 1
+        ]
+        trials = [trial for trial in trials if trial[0].log_likelihood > least]
+        if not trials:
+            break
+        stacked = min(
+            trials, key=lambda trial: (stacked.log_likelihood - trial[0].log_likelihood) / trial[1]
+        )[0]
+    return _weigh(stacked.candidates, folds)

@@ -4,11 +4,12 @@ A log-concave component never grows beyond the rows that it has weight on. So ev
 Gaussians, whose soft responsibilities leave the border between clusters free to move.
 """
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
-from sklearn.cluster import KMeans
+from sklearn.cluster import KMeans, SpectralClustering
 
 from ..._core.arrays import Floats, weighted_covariance, weighted_sum
 from ..._core.data import Data
@@ -35,6 +36,7 @@ _LEAST_EIGENVALUE = 1e-4  # of the largest
 _BRIEF_EM = 1e-3, 25  # tolerance and steps for every start
 _FULL_EM = 3e-5, 100  # and for the likeliest
 _COMPACT_RUNS, _COMPACT_STEPS = 4, 12
+_NEIGHBOURS = 12
 _TIED_STEPS = 6
 _RESPLIT_ROUNDS, _RESPLIT_PAIRS, _RESPLIT_AXES = 3, 3, 2
 _ROTATION_STEPS = 20
@@ -139,9 +141,24 @@ def compact_start(data: Data, k: int, generator: np.random.Generator) -> Gaussia
     return max(mixtures, key=lambda mixture: _separation(mixture, data))
 
 
-def converged(start: Gaussians, data: Data) -> Gaussians:
-    columns = np.ascontiguousarray(data.X.T)
-    return gaussian_em(columns, data.shares, data.size, start.posteriors(columns)[0], *_FULL_EM)[0]
+def connected_labels(data: Data, k: int, seed: int) -> np.ndarray:
+    """Spectral clusters of the graph of nearest neighbours, which follow a shape of any kind."""
+    neighbours = min(_NEIGHBOURS, len(data.X))
+    spectral = SpectralClustering(
+        k,
+        affinity="nearest_neighbors",
+        n_neighbors=neighbours,
+        assign_labels="cluster_qr",
+        random_state=seed,
+    )
+    with warnings.catch_warnings():
+        # A graph in pieces is just what is hoped for.
+        warnings.simplefilter("ignore")
+        return spectral.fit_predict(unit_view(data.X, data))
+
+
+def unit_view(X: Floats, data: Data) -> Floats:
+    return X / _deviations(data)
 
 
 def _deviations(data: Data) -> Floats:

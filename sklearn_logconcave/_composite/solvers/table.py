@@ -1,5 +1,6 @@
 """A table made ready for cross-validation: standardised, with its ties spread, and in groups."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ..._core.arrays import Floats, merge_rows
 from ..._core.data import Data
 from ..._core.sample_size import are_counts, lightest_rows, negligible_mass
-from ..._core.ties import resolution_of, spread_ties
+from ..._core.ties import lattice_step, resolution_of, spread_ties
 
 # Standardised values are rounded to this, so that the columns' units cannot change a single bit.
 _GRAIN = 2.0**-28
@@ -15,7 +16,6 @@ _FURTHEST = 1e50  # in scales; the squares of squares must be numbers
 _MOST_COPIES = 100_000  # rows that counts are unfolded into
 _ROUNDING = 1e-15  # values this near, relative to their size, are one
 _DEVIATIONS_PER_MAD = 1.5
-_LATTICE_SHARE = 0.3  # of the gaps are one step in a rounded column
 _ATOM = 10  # times the typical count: a row so frequent is no accidental duplicate
 
 
@@ -24,12 +24,18 @@ class Table(NamedTuple):
     origin: Floats
     scale: Floats
     resolution: Floats  # in the data's units
+    rows: Floats  # those of `data` as they were given
     groups: np.ndarray  # rows of one group share a fold
+
+    @property
+    def leaders(self) -> np.ndarray:
+        """For each row, the place of its group's first in the caller's table."""
+        return self.data.row_places[np.searchsorted(self.groups, self.groups)]
 
     def sample(self, count: int, generator: np.random.Generator) -> "Table":
         kept = np.sort(generator.choice(len(self.groups), count, replace=False))
         groups = np.unique(self.groups[kept], return_inverse=True)[1]
-        return self._replace(data=self.data.take(kept), groups=groups)
+        return self._replace(data=self.data.take(kept), rows=self.rows[kept], groups=groups)
 
     def smoothed(self, generator: np.random.Generator) -> Data:
         """Spread a second time, which turns the steps of a rounded density into ramps."""
@@ -40,23 +46,24 @@ class Table(NamedTuple):
 def robust_frame(X: Floats, shares: Floats) -> tuple[Floats, Floats]:
     """The median, and a scale that neither outliers nor a heavy tie can decide."""
     origin, scale = np.empty((2, X.shape[1]))
-    for j, x in enumerate(X.T):
-        origin[j] = _median(x, shares)
+    for j, seen in enumerate(~np.isnan(X.T)):
+        x, weights = X[seen, j], shares[seen]
+        origin[j] = weighted_quantile(x, weights) if len(x) else 0
         distances = np.abs(x - origin[j])
         away = distances > _ROUNDING * abs(origin[j])
         scale[j] = (
-            _DEVIATIONS_PER_MAD * _median(distances[away], shares[away])
+            _DEVIATIONS_PER_MAD * weighted_quantile(distances[away], weights[away])
             if away.any()
             else abs(origin[j]) or 1
         )
     return origin, scale
 
 
-def _median(x: Floats, weights: Floats) -> float:
+def weighted_quantile(x: Floats, weights: Floats, level: float = 0.5) -> float:
     order = np.argsort(x)
     cumulative = np.cumsum(weights[order])
-    # Just off the half, so that rounding cannot decide between two rows.
-    return x[order[np.searchsorted(cumulative, 0.499999 * cumulative[-1])]]
+    # Just off the level, so that rounding cannot decide between two rows.
+    return x[order[np.searchsorted(cumulative, (level - 1e-6) * cumulative[-1])]]
 
 
 def standardise(X: Floats, origin: Floats, scale: Floats) -> Floats:
@@ -64,45 +71,69 @@ def standardise(X: Floats, origin: Floats, scale: Floats) -> Floats:
         return np.round(((X - origin) / scale).clip(-_FURTHEST, _FURTHEST) / _GRAIN) * _GRAIN
 
 
-def prepare_table(data: Data, resolution: Floats | None, generator: np.random.Generator) -> Table:
+def prepare_table(
+    data: Data,
+    resolution: Floats | None,
+    generator: np.random.Generator,
+    categorical: Sequence[bool] = (),
+) -> Table:
     """`resolution` is None to read it off the columns. Counts give the same as repeated rows."""
-    X, shares = merge_rows(data.X, data.row_weights)
-    places = data.row_places[np.unique(data.X, axis=0, return_index=True)[1]]
-    counts = np.round(shares * data.size, 6)
-    if not are_counts(data.row_weights):
-        # A heavy row is still one observation.
-        counts = np.round(merge_rows(data.X, np.ones(len(data.X)))[1] * len(data.X), 6)
-    kept = ~lightest_rows(shares, negligible_mass(data.size))
-    X, shares, counts = X[kept], shares[kept] / shares[kept].sum(), counts[kept]
-    origin, scale = robust_frame(X, shares)
-    distinct = standardise(X, origin, scale)
-
-    copies = np.maximum(np.round(counts * min(_MOST_COPIES / counts.sum(), 1)), 1).astype(np.intp)
-    source = np.repeat(np.arange(len(X)), copies)
-    weights = (shares / copies)[source]
-    rows = distinct[source]
+    distinct, copies = _distinct_rows(data)
+    origin, scale = robust_frame(distinct.X, distinct.shares)
+    coded = np.flatnonzero(categorical)
+    origin[coded], scale[coded] = 0, 1
+    source = np.repeat(np.arange(len(copies)), copies)
+    standardised = standardise(distinct.X, origin, scale)
+    rows = standardised[source]
 
     if resolution is None:
-        steps = np.array([resolution_of(x) for x in rows.T])
+        steps = np.array([resolution_of(x[~np.isnan(x)]) for x in rows.T])
     else:
         steps = standardise(resolution, 0 * scale, scale)
-    spread = spread_ties(rows, steps, generator)
+    steps[coded] = 0
 
     # Copies of a row that rounding does not explain would reward a spike across folds.
-    rounded = resolution is not None or all(map(_is_rounded, distinct.T))
+    rounded = resolution is not None or all(map(_is_rounded, standardised.T))
     apart = (rounded | (copies > _ATOM * np.median(copies)))[source]
     groups = np.cumsum(apart | (np.diff(source, prepend=-1) > 0)) - 1
+    weights = (distinct.shares / copies)[source]
     even = np.ptp(weights) < 1e-9 * weights.max()
-    size = min(data.size, len(rows) if rounded else groups[-1] + 1)
-    return Table(
-        Data(spread, None if even else weights, size, data.names, places=places[kept][source]),
-        origin,
-        scale,
-        steps * scale,
-        groups,
+    size = min(data.size, groups[-1] + 1)
+    spread = Data(
+        spread_ties(rows, steps, generator),
+        None if even else weights,
+        size,
+        data.names,
+        data.precision,
+        distinct.places,
     )
+    return Table(spread, origin, scale, steps * scale, distinct.X[source], groups)
+
+
+def _distinct_rows(data: Data) -> tuple[Data, np.ndarray]:
+    """With their shares, and how many copies of each to fit. `places` has one for each copy."""
+    keys = np.where(np.isnan(data.X), np.inf, data.X)
+    X, shares = merge_rows(keys, data.row_weights)
+    order = np.lexsort(keys.T[::-1])
+    # A heavy row is still one observation, unless the weights are counts.
+    seen = data.row_weights[order] if are_counts(data.row_weights) else np.ones(len(order))
+    firsts = np.flatnonzero(np.append(True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)))
+    counts = np.add.reduceat(seen, firsts)
+    kept = np.flatnonzero(~lightest_rows(shares, negligible_mass(data.size)))
+    copies = (
+        np.round(counts[kept] * min(_MOST_COPIES / counts[kept].sum(), 1)).clip(1).astype(np.intp)
+    )
+
+    source = np.repeat(kept, copies)
+    ranks = np.arange(len(source)) - np.repeat(copies.cumsum() - copies, copies)
+    positions = (counts.cumsum() - counts)[source] + (ranks + 0.5) * np.repeat(
+        counts[kept] / copies, copies
+    )
+    places = data.row_places[order[np.searchsorted(seen.cumsum()[:-1], positions)]]
+    X = np.where(np.isinf(X[kept]), np.nan, X[kept])
+    return data._replace(X=X, weights=shares[kept], places=places), copies
 
 
 def _is_rounded(x: Floats) -> bool:
-    gaps = np.diff(np.unique(x))
-    return len(gaps) < _ATOM or np.mean(gaps < 1.01 * gaps.min()) > _LATTICE_SHARE
+    values = np.unique(x[~np.isnan(x)])
+    return len(values) <= _ATOM or lattice_step(values) > 0

@@ -1,0 +1,96 @@
+"""Ready a table for one log-concave density in each cluster or class."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..._columns.column import Column
+from ..._columns.grid import Grid
+from ..._columns.layout import Layout
+from ..._columns.reading import (
+    Values,
+    Wish,
+    binned_column,
+    categorical_column,
+    has_few_values,
+    numeric_column,
+)
+from ..._core.arrays import Floats
+from ..._core.data import Data
+from ..._core.random import draw_seeds
+from ..._core.ties import heavy_ties
+from .encoding import values_of
+from .latent_classes import filled, quick_classes
+from .table import prepare_table, robust_frame, standardise
+
+_BINNED_SHARE = 0.5  # of the rows on one value, from which no one log-concave density will do
+_ROWS_PER_FEATURE, _MOST_FILLING_PARTS = 12, 20  # of each part that fills gaps
+_TIE_FLOOR, _FLAT_FLOOR = 0.1, 1e-4  # in the column's scale
+
+Tabled = Literal["none", "constant", "few-valued"]  # which numeric features get tables
+
+
+class LaidOut(NamedTuple):
+    layout: Layout
+    grids: tuple[Grid, ...]  # smooth features are not rounded
+    floors: Floats  # on a cluster's spread in each smooth feature
+    has_heavy_ties: bool  # among those
+
+
+def lay_out(data: Data, wishes: Sequence[Wish], tabled: Tabled) -> LaidOut:
+    categorical = [wish.n_categories > 0 for wish in wishes]
+    table = prepare_table(data, None, np.random.default_rng(0), categorical)
+    values = [values_of(table, j) for j in range(len(wishes))]
+    columns, grids = zip(*(_read(own, wish, tabled) for own, wish in zip(values, wishes)))
+    layout = Layout(columns)
+    smooth = [values[j] for j in layout.smooth]
+    tied = [len(heavy_ties(own.counts)) > 0 for own in smooth]
+    # At half a step, one value can have no more than all the probability.
+    floors = [
+        own.scale * max(own.resolution / 2, _TIE_FLOOR if is_tied else _FLAT_FLOOR)
+        for own, is_tied in zip(smooth, tied)
+    ]
+    return LaidOut(layout, grids, np.array(floors), any(tied))
+
+
+def _read(values: Values, wish: Wish, tabled: Tabled) -> tuple[Column | None, Grid]:
+    if wish.n_categories:
+        return categorical_column(wish.n_categories)
+    if tabled != "few-valued":
+        wish = wish._replace(type="continuous")
+    if tabled != "none" and has_few_values(values, wish):
+        return numeric_column(values, wish)
+    is_tied = (
+        values.counts[heavy_ties(values.counts)].max(initial=0)
+        >= _BINNED_SHARE * values.counts.sum()
+    )
+    if is_tied and wish.type != "continuous":
+        return binned_column(values, wish)
+    return None, Grid()
+
+
+def encoded(data: Data, layout: Layout) -> Data:
+    order = np.array([*layout.smooth, *layout.levelled], dtype=np.intp)
+    return data.of_features(order)._replace(X=layout.encode(data.X)[0])
+
+
+def without_gaps(groups: Sequence[Data], sizes: tuple[int, ...]) -> list[Data]:
+    """Encoded rows, with their smooth gaps drawn from a small latent mixture of each group."""
+    d, generator = groups[0].X.shape[1] - len(sizes), np.random.default_rng(0)
+    X = np.vstack([group.X[:, :d] for group in groups])
+    if not np.isnan(X).any():
+        return list(groups)
+    origin, scale = robust_frame(X, np.concatenate([group.shares for group in groups]))
+
+    def whole(group: Data) -> Data:
+        smooth, levels = group.X[:, :d], group.X[:, d:]
+        data = group._replace(X=np.hstack([standardise(smooth, origin, scale), levels]))
+        k = int(np.clip(data.size / (_ROWS_PER_FEATURE * (d + 1)), 1, _MOST_FILLING_PARTS))
+        mixture = quick_classes(data, sizes, k, generator, filled(data, sizes, generator)).mixture()
+        seeds = draw_seeds(generator, len(smooth))
+        draws = mixture.complete(data.X, mixture.labels(data.X, 1, seeds), seeds)[:, 0, :d]
+        smooth = np.where(np.isnan(smooth), origin + scale * draws, smooth)
+        return group._replace(X=np.hstack([smooth, levels]))
+
+    return list(map(whole, groups))
