@@ -1,5 +1,6 @@
 """How a model sees one column: as a level, as a smooth coordinate, or as either by its value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -51,7 +52,8 @@ class Column(Saved, kind="column"):
         return bool(np.isfinite(self.support).any())
 
     def standardise(self, x: Floats) -> Floats:
-        reach = min(_FURTHEST * self.scale, 1e308)
+        # A column in its own units has no scale to be far in.
+        reach = 1e308 if (self.origin, self.scale) == (0, 1) else min(_FURTHEST * self.scale, 1e308)
         return np.minimum(np.maximum(x - self.origin, -reach), reach) / self.scale
 
     def encode(self, x: Floats) -> Encoded:
@@ -123,13 +125,17 @@ class Column(Saved, kind="column"):
         return (self.origin + self.scale * np.append(points, self.cells)).clip(*self.support)
 
 
-def encode_rows(columns: tuple[Column, ...], encoded: list[Encoded]) -> tuple[Floats, Floats]:
+def encode_rows(columns: Sequence[Column], X: Floats) -> tuple[Floats, Floats]:
     """A model's rows, which hold the smooth coordinates and then the levels; and the log-slopes."""
+    return gather(columns, [column.encode(x) for column, x in zip(columns, X.T)])
+
+
+def gather(columns: Sequence[Column], encoded: list[Encoded]) -> tuple[Floats, Floats]:
     smooth = [found.smooth for column, found in zip(columns, encoded) if column.is_smooth]
     levels = [found.levels for column, found in zip(columns, encoded) if column.n_levels]
     log_slopes = sum((found.log_slopes for found in encoded[1:]), encoded[0].log_slopes)
     return np.ascontiguousarray(np.array(smooth + levels).T), log_slopes
 
 
-def level_counts(columns: tuple[Column, ...]) -> tuple[int, ...]:
+def level_counts(columns: Sequence[Column]) -> tuple[int, ...]:
     return tuple(column.n_levels for column in columns if column.n_levels)

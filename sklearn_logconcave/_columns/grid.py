@@ -9,6 +9,7 @@ from .._core.saving import Saved
 
 _MOST_DECIMALS = 6
 _SPARE_DIGITS = 30  # how many rounding errors a step must be long
+_FINE_DIGITS = 2**10  # those of a draw are uniform noise
 _ON_GRID = 0.01  # in steps
 
 
@@ -19,9 +20,11 @@ class Grid(Saved, kind="grid"):
     step: float = 0.0
     anchor: float = 0.0  # one of its points
     decimals: int | None = None  # that write its points exactly
-    # A draw within `reach` of one of these becomes it, and one of the levels before any other.
+    # A draw within `reach` of a level becomes it. Failing that, it becomes one of the favourites
+    # within reach, each in proportion to its weight.
     levels: Floats = field(default_factory=lambda: np.empty(0))
     favourites: Floats = field(default_factory=lambda: np.empty(0))
+    weights: Floats = field(default_factory=lambda: np.empty(0))
     reach: float = 0.0
     limits: Bounds = (-np.inf, np.inf)
 
@@ -31,10 +34,19 @@ class Grid(Saved, kind="grid"):
             snapped = self.anchor + self.step * np.round((x - self.anchor) / self.step)
         if self.decimals is not None:
             snapped = snapped.round(self.decimals) + 0.0  # and no negative zero
-        for values in filter(len, (self.favourites, self.levels)):
-            nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, x)]
+        if len(self.favourites):
+            snapped = self._favoured(x, snapped)
+        if len(self.levels):
+            nearest = self.levels[np.searchsorted((self.levels[1:] + self.levels[:-1]) / 2, x)]
             snapped = np.where(np.abs(x - nearest) <= self.reach, nearest, snapped)
         return snapped.clip(*self.limits)
+
+    def _favoured(self, x: Floats, otherwise: Floats) -> Floats:
+        first, end = self.favourites.searchsorted([x - self.reach, x + self.reach])
+        below = np.append(0, self.weights.cumsum())
+        noise = x / self.reach * _FINE_DIGITS % 1
+        chosen = below.searchsorted(below[first] + noise * (below[end] - below[first]), "right") - 1
+        return np.where(end > first, self.favourites[np.minimum(chosen, end - 1)], otherwise)
 
     def within(self, low: float, high: float) -> Bounds:
         """Its outermost points between two bounds."""

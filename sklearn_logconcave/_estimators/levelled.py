@@ -8,10 +8,12 @@ from sklearn.base import clone
 
 from .._columns.layout import Layout
 from .._columns.schema import Schema
-from .._composite.distributions.product import Product
+from .._composite.distributions.latent import LatentMixture
+from .._composite.distributions.packed import gaussians
+from .._composite.distributions.table import TableDistribution
 from .._composite.solvers.families import Factors
 from .._composite.solvers.latent_classes import Levels
-from .._composite.solvers.laying_out import lay_out
+from .._composite.solvers.laying_out import lay_out, without_gaps
 from .._core.arrays import Floats
 from .._core.distribution import Distribution
 from .._core.saving import save_by_public_name
@@ -38,13 +40,15 @@ class LevelledDensity(TableDensity):
         """Fit both factors to all the rows."""
         with self._whole_or_nothing():
             _, data, wishes = self._read_table(X, sample_weight, self.feature_types)
-            layout, grids, *_ = lay_out(data, wishes, "few-valued")
+            layout, grids, *_ = lay_out(data, wishes, "tied")
             self._adopt_grids(grids)
             coded, smooth = data._replace(X=layout.encode(data.X)[0]), None
             if len(layout.smooth):
                 weights = {} if data.weights is None else {"sample_weight": data.weights}
                 smooth = clone(self.estimator or LogConcaveCopulaDensity())
-                smooth.fit(data.X[:, layout.smooth], **weights)
+                smooth.fit(
+                    without_gaps([coded], layout.sizes)[0].X[:, : len(layout.smooth)], **weights
+                )
             chances = Levels(coded, layout.sizes).chances_of(coded.X, coded.shares)
             self._adopt(layout, Factors(smooth, chances, data.size), coded.X)
         return self
@@ -71,28 +75,29 @@ class LevelledDensity(TableDensity):
         for name in ("mle_", "distribution_"):
             self.__dict__.pop(name, None)
             if has_both:
-                setattr(self, name, self._product(getattr(smooth, name, None)))
+                density = self._density(getattr(smooth, name, None))
+                setattr(self, name, density._marginal(0) if self.n_features_in_ == 1 else density)
 
-    def _product(self, smooth: Distribution | None) -> Distribution:
-        margins = self._layout.margins(self._chances)
-        factors = (*margins.values(), smooth)[: len(margins) + (smooth is not None)]
-        owners = np.full(self.n_features_in_, len(margins))
-        owners[list(margins)] = np.arange(len(margins))
-        return Product(factors, owners) if len(factors) > 1 else factors[0]  # type: ignore[arg-type,return-value]
+    def _density(self, smooth: Distribution | None) -> TableDistribution:
+        """Without `smooth`, it is that of the levels alone, where the rest are gaps."""
+        d, others = len(self._layout.smooth), () if smooth is None else (smooth,)
+        parts = gaussians(np.zeros((1, d)), np.eye(d)[None]).take(np.arange(1 - len(others)))
+        latent = LatentMixture(np.ones(1), self._chances[None], self._layout.sizes, parts, others)
+        return TableDistribution(self._layout.columns, latent)
 
     def _score_rows(self, rows: Floats) -> Floats:
-        rows, unseen = self._schema.known(rows)
-        margins = self._layout.margins(self._chances)
-        scores = sum((m._observed_logpdf(rows[:, [j]]) for j, m in margins.items()), unseen)
-        return scores + scores_of(self.estimator_, rows[:, self._layout.smooth])
+        (rows, unseen), d = self._schema.known(rows), len(self._layout.smooth)
+        coded, within_levels = self._layout.encode(rows)
+        smooth = scores_of(self.estimator_, coded[:, :d])
+        coded[:, :d] = np.nan
+        return smooth + self._density(None).latent.log_density(coded) + within_levels + unseen
 
     def _draw_rows(self, count: int, generator: np.random.Generator) -> Floats:
-        draws = np.empty((count, self.n_features_in_))
+        density = self._density(None)
+        coded = density.latent.draw(count, generator)
         if self.estimator_ is not None and count:
-            draws[:, self._layout.smooth] = draw_from(self.estimator_, count, generator)
-        for j, margin in self._layout.margins(self._chances).items():
-            draws[:, j] = margin._draw(count, generator)
-        return draws
+            coded[:, : density.latent.d] = draw_from(self.estimator_, count, generator)
+        return density._decode(coded, generator.random((len(self._layout.sizes), count)))
 
     def _report(self) -> Report:
         report = describe_columns(self._schema, self.feature_types_, self._layout.columns)

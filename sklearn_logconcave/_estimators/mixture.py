@@ -48,6 +48,8 @@ from .nested import (
 )
 from .validation import check_divisible
 
+_FEWEST_TABLES = 3  # of chances, that tell clusters apart with no smooth feature beside them
+
 
 class LogConcaveMixture(DensityMixin, GroupEstimator):
     """A mixture of log-concave densities, fitted by EM; a drop-in for `GaussianMixture`.
@@ -55,9 +57,9 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     Clusters may be skewed or bounded. EM runs on the components' MLEs; prediction and scoring use
     their densities with full support, so every point gets a label and a finite score.
 
-    A categorical or few-valued feature has a table of chances in each component, a constant one is
-    ignored, and gaps are taken as missing at random. Where there are such tables, heavy ties or a
-    flat cluster, the default components get a floor on their spread.
+    A categorical or few-valued feature has a table of chances in each component, and a heavy tie a
+    chance of its own. A constant feature is ignored, and gaps are taken as missing at random. With
+    such tables, or a flat cluster, the default components get a floor on their spread.
 
     Parameters
     ----------
@@ -102,7 +104,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     weights_ : ndarray of shape (n_components,)
     means_ : ndarray of shape (n_components, n_features)
     covariances_ : ndarray of shape (n_components, n_features, n_features)
-        The moments of the components' densities in use.
+        The moments of the components' densities in use; where there are tables, of their rows.
     estimators_ : list of fitted density estimators
         Each takes whole rows. Where some features have tables, it holds the density of the others
         as `estimator_`.
@@ -174,7 +176,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         super()._upgrade_format_2()
         self.feature_types = "auto"
         if hasattr(self, "weights_"):
-            self._layout, self._floored = Layout((None,) * self.n_features_in_), False
+            self._layout, self._floored = Layout.of_numbers(self.n_features_in_), False
 
     def _check_parameters(self) -> None:
         if not (isinstance(self.n_components, str) and self.n_components == "auto"):
@@ -245,7 +247,9 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             or type(self.estimator) in OWN_FAMILIES
         )
         tabled: Tabled = "constant" if is_own else "none"
-        laid_out = self._lay_out(data, wishes, tabled if self._has_a_density else "few-valued")
+        laid_out = self._lay_out(data, wishes, tabled if self._has_a_density else "tied")
+        if not len(laid_out.floors) and sum(n > 1 for n in laid_out.layout.sizes) < _FEWEST_TABLES:
+            laid_out = self._lay_out(data, wishes, tabled)
         layout = laid_out.layout
         given = self._given_template(len(layout.smooth), generator)
         nested = self._nested(given, rows, rows, metadata)
@@ -291,10 +295,12 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
             densities = [estimator.distribution_ for estimator in self.estimators_]
             self.mle_ = mix(run.weights, [estimator.mle_ for estimator in self.estimators_])
             self.distribution_ = mix(run.weights, densities)
-            moments = [density._mean_and_covariance() for density in densities]
         else:
             for name in ("mle_", "distribution_"):
                 self.__dict__.pop(name, None)
+        if has_distributions and not layout.sizes:
+            moments = [density._mean_and_covariance() for density in densities]
+        else:
             moments = self._moments_of_members(data)
         self.means_, self.covariances_ = map(np.array, zip(*moments))
         within_levels = float(data.shares @ layout.encode(data.X)[1])

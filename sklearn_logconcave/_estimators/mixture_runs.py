@@ -64,7 +64,7 @@ class Runner:
             return self._best_of(
                 {_family_of(self.given, self._d): self.given}, False, generator
             ), False
-        if not (self._sizes or self.laid_out.has_heavy_ties):
+        if not self._sizes:
             with suppress(UnfittableError):
                 if not principal_axes(self.data.X, self.data.precision).flat.any():
                     run = self._best_of(family_templates(self._d), False, generator)

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin, clone
 
-from .._composite.distributions.panel import Judges, Panel
-from .._composite.solvers.blunt import fit_blunt
+from .._composite.distributions.panel import Panel
 from .._composite.solvers.folds import Splits, deal, splits_of
 from .._composite.solvers.held_out import held_out_scores, low_quantile, lowest_rows, own_threshold
+from .._composite.solvers.judges import blunt_judges, sharp_judges
 from .._composite.solvers.table import Table, prepare_table
 from .._core.alerts import warn
 from .._core.arrays import Floats
@@ -33,9 +33,9 @@ _COMPLETIONS = 8  # of a row with gaps, whose scores are averaged
 class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
     """Flags the strange rows of a table, which may itself hold outliers; like `IsolationForest`.
 
-    The default score is the mean of seven log-densities: those of mixtures of 1, 4 and 16 blunt
-    Gaussians, full and diagonal, and that of `AutoLogConcaveDensity` on its warped columns. It
-    ranks rows, and is no density itself. A row with gaps gets its expected score.
+    The default score is a mean of log-densities. Three quarters come from mixtures of 1, 4 and 16
+    blunt Gaussians, full and diagonal, and one quarter from `AutoLogConcaveDensity`, capped at its
+    typical value. It ranks rows, and is no density itself. A row with gaps gets its expected score.
 
     Each training row is judged by models that have not seen it. So `contamination` is both the
     share that `fit_predict` flags, and the rate of false alarms on new rows like those.
@@ -150,8 +150,8 @@ class LogConcaveOutlierDetector(OutlierMixin, GroupEstimator):
         self.estimator_ = clone(nested.template)
         table, splits, columns, stacked = self.estimator_._fit_folds(nested.table, sample_weight)
         self._schema = self.estimator_._schema
-        sharp = Judges(columns, tuple((mixture,) for mixture in stacked.fold_mixtures()))
-        self._panel = Panel(fit_blunt(table, splits, columns, self._schema.categorical), sharp)
+        blunt = blunt_judges(table, splits, columns, self._schema.categorical)
+        self._panel = Panel(blunt, sharp_judges(columns, stacked.fold_mixtures()))
 
         def score(fold: int, places: np.ndarray) -> Floats:
             return self._panel_scores(rows[places], fold)

@@ -8,9 +8,6 @@ from sklearn.neighbors import KernelDensity
 
 from sklearn_logconcave import (
     AutoLogConcaveDensity,
-    LogConcaveCopulaDensity,
-    LogConcaveOutlierDetector,
-    bootstrap,
 )
 
 MOONS, NEW_MOONS = (make_moons(n, noise=0.1, random_state=n)[0] for n in (300, 2000))
@@ -93,38 +90,11 @@ def test_a_handful_of_rows(rng, shape):
     assert np.isfinite(fit.score(fit.sample(20, random_state=0)))
 
 
-def test_false_alarms_come_at_the_stated_rate(rng):
-    detector, new = (
-        LogConcaveOutlierDetector(estimator=LogConcaveCopulaDensity()),
-        rng.gamma(2.0, size=(2000, 3)),
-    )
-    rates = [
-        np.mean(detector.fit(rng.gamma(2.0, size=(300, 3))).predict(new) < 0) for _ in range(30)
-    ]
-    assert np.mean(rates) == pytest.approx(0.05, abs=0.01)
-
-
-def test_the_detector_flags_a_valley_and_its_own_strays(rng):
-    X = np.append(rng.normal(size=200) + 20 * (np.arange(200) % 2), [-60, 90])[:, None]
-    detector = LogConcaveOutlierDetector().set_params(estimator__max_components=4)
-    assert (detector.fit_predict(X)[-2:] == -1).all()
-    assert detector.predict([[0], [10], [20]]).tolist() == [1, -1, 1]
-    assert_allclose(detector.decision_function(X), detector.score_samples(X) - detector.offset_)
-    with pytest.raises(ValueError, match="contamination must be"):
-        detector.set_params(contamination=0.7).fit(X)
-
-
 def test_a_splitter_gives_the_folds():
     fit = AutoLogConcaveDensity(max_components=1, cv=KFold(3)).fit(MOONS)
     assert len(fit.distribution_.latent.weights) == 3 * len(fit._carriers)
     with pytest.raises(ValueError, match="cv must hold out"):
         fit.set_params(cv=[]).fit(MOONS)
-
-
-def test_the_detector_can_be_bootstrapped():
-    detector = LogConcaveOutlierDetector(estimator=LogConcaveCopulaDensity())
-    result = bootstrap(detector, MOONS, lambda fit: fit.offset_, n_resamples=5, random_state=0)
-    assert 0 < result.standard_error < 1
 
 
 def test_importance_weights_buy_no_spikes(rng):

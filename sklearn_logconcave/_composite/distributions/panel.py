@@ -12,6 +12,8 @@ from ..._core.arrays import Floats
 from ..._core.saving import Saved
 from .latent import LatentMixture
 
+_SHARP_SHARE = 0.25  # saved detectors rely on it
+
 
 @dataclass(frozen=True, eq=False)
 class Judges(Saved, kind="judges"):
@@ -19,16 +21,14 @@ class Judges(Saved, kind="judges"):
 
     columns: tuple[Column, ...]
     folds: tuple[tuple[LatentMixture, ...], ...]
+    ceiling: float = np.inf
 
-    def scores(self, X: Floats, fold: int | None) -> list[Floats]:
-        """Each judge's, in one fold or averaged over all. A warp's slope is left out."""
-        rows, slopes = encode_rows(self.columns, [c.encode(x) for c, x in zip(self.columns, X.T)])
-        outside = np.where(slopes == -np.inf, -np.inf, 0)
-        folds = self.folds if fold is None else self.folds[fold : fold + 1]
-        return [
-            outside + sum(mixture.log_density(rows) for mixture in own) / len(own)
-            for own in zip(*folds)
-        ]
+    def score(self, X: Floats, fold: int | None) -> Floats:
+        """The mean over the mixtures, of one fold or of all. A warp's slope is left out."""
+        rows, log_slopes = encode_rows(self.columns, X)
+        mixtures = sum(self.folds, ()) if fold is None else self.folds[fold]
+        total = sum(np.minimum(mixture.log_density(rows), self.ceiling) for mixture in mixtures)
+        return np.where(log_slopes == -np.inf, -np.inf, total / len(mixtures))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,5 +37,5 @@ class Panel(Saved, kind="panel"):
     sharp: Judges
 
     def score(self, X: Floats, fold: int | None = None) -> Floats:
-        scores = self.blunt.scores(X, fold) + self.sharp.scores(X, fold)
-        return sum(scores[1:], scores[0]) / len(scores)
+        blunt, sharp = self.blunt.score(X, fold), self.sharp.score(X, fold)
+        return (1 - _SHARP_SHARE) * blunt + _SHARP_SHARE * sharp

@@ -11,17 +11,18 @@ from ..._columns.margin import column_margin
 from ..._core.arrays import Floats, posterior
 from ..._core.random import Seeds, row_uniforms
 from ..._core.saving import Saved
-from ..._multivariate.distributions.base import MomentsByMargins
+from ..._multivariate.distributions.base import MultivariateDistribution
 from ..._univariate.distributions.base import UnivariateDistribution
 from .latent import LatentMixture
 from .mixture import MultivariateMixture
 from .packed import ROUGH, pack
 
+_REFERENCE_DRAWS, _CORRELATION_DRAWS = 4000, 200_000
 _NEAR_A_PEAK = 1e-4  # the least share of a part in which a climb can still end
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TableDistribution(MomentsByMargins, kind="table"):
+class TableDistribution(MultivariateDistribution, kind="table"):
     """A category is its position among its column's categories, spread over a step of one."""
 
     columns: tuple[Column, ...]
@@ -39,7 +40,7 @@ class TableDistribution(MomentsByMargins, kind="table"):
         return np.where(has, has.cumsum(axis=0) - 1 + [0, self.latent.d], -1)
 
     def _encode(self, X: Floats) -> tuple[Floats, Floats]:
-        return encode_rows(self.columns, [c.encode(x) for c, x in zip(self.columns, X.T)])
+        return encode_rows(self.columns, X)
 
     def _decode(self, rows: Floats, noise: Floats) -> Floats:
         """`noise` has a row of uniforms for each table of chances."""
@@ -84,13 +85,31 @@ class TableDistribution(MomentsByMargins, kind="table"):
             density = latent.smooth_line(row[0], smooth)
         return column_margin(column, chances, density)
 
+    @cached_property
+    def _margins(self) -> list[UnivariateDistribution]:
+        return [self._marginal(j) for j in range(self.n_features)]
+
+    def mean(self) -> Floats:
+        """The mean vector."""
+        return np.array([margin.mean() for margin in self._margins])
+
+    def cov(self) -> Floats:
+        """The covariance matrix: variances by quadrature, and correlations from fixed draws."""
+        deviations = np.array([margin.std() for margin in self._margins])
+        return self._correlation * np.outer(deviations, deviations)
+
+    @cached_property
+    def _correlation(self) -> Floats:
+        draws = self._draw(_CORRELATION_DRAWS, np.random.default_rng(0))
+        return np.corrcoef(((draws - draws[0]) / np.ptp(draws, axis=0)).T)
+
     def _count_reference_draws(self) -> int:
-        return 4000
+        return _REFERENCE_DRAWS
 
     def _climb(self, point: Floats, scale: Floats) -> Floats:
         shares = posterior(self.latent.terms(self._encode(point[None])[0]))[0]
         near = self.latent.reweighted(self.latent.weights * (shares > _NEAR_A_PEAK))
-        return MomentsByMargins._climb(replace(self, latent=near), point, scale)
+        return MultivariateDistribution._climb(replace(self, latent=near), point, scale)
 
     def _mode_starts(self, draws: Floats) -> Floats:
         """Besides draws, the middle of each part at its likeliest levels: a peak may be narrow."""

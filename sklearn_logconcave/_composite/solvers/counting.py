@@ -28,7 +28,9 @@ def choose_count(selector: Selector, families: list[str], n_starts: int, most: i
 
     for k in [*growing_counts(most - 1), most][: max(most, 1)]:
         chosen = chosen_with(k)
-        if sum(count > chosen for count in choices) >= _PATIENCE:
+        # A row of small clusters is one log-concave cluster until they are all apart.
+        ahead = max(chosen, max(choices, key=lambda count: choices[count].gaussian))
+        if sum(count > ahead for count in choices) >= _PATIENCE:
             break
     while between := _untried_beside(chosen, list(choices)):
         chosen = chosen_with(between)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._columns.column import Column, encode_rows, level_counts
+from ..._columns.column import Column, gather, level_counts
 from ..._columns.favourites import Comb, find_comb
 from ..._columns.grid import Grid
 from ..._columns.reading import Values, Wish, categorical_column, numeric_column
@@ -46,7 +46,7 @@ def values_of(table: Table, j: int) -> Values:
 def encode(table: Table, columns: Sequence[Column]) -> tuple[Data, Floats]:
     """Also each row's log-slope."""
     encoded = [c.encode_standardised(_placed(table, j, c)) for j, c in enumerate(columns)]
-    rows, log_slopes = encode_rows(tuple(columns), encoded)
+    rows, log_slopes = gather(columns, encoded)
     return table.data._replace(X=rows), log_slopes
 
 
@@ -93,7 +93,9 @@ def encode_table(table: Table, wishes: Sequence[Wish], generator: np.random.Gene
         if comb is not None:
             add_warp(j, comb.stretch)
             optimism += comb.optimism
-            grids[j] = replace(grids[j], favourites=values[j].given[values[j].counts > 1])
+            tied = values[j].counts > 1
+            favourites, weights = values[j].given[tied], values[j].shares[tied]
+            grids[j] = replace(grids[j], favourites=favourites, weights=weights)
     data, log_slopes = encode(table, columns)
     return Encoding(
         tuple(columns),

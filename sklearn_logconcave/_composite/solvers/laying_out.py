@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._columns.column import Column
 from ..._columns.grid import Grid
-from ..._columns.layout import Layout
+from ..._columns.layout import AS_GIVEN, Layout
 from ..._columns.reading import (
     Values,
     Wish,
@@ -24,18 +24,17 @@ from .encoding import values_of
 from .latent_classes import filled, quick_classes
 from .table import prepare_table, robust_frame, standardise
 
-_BINNED_SHARE = 0.5  # of the rows on one value, from which no one log-concave density will do
+_BINNED_SHARE = 0.5  # of the rows on one value, from which the others are too few for a density
 _ROWS_PER_FEATURE, _MOST_FILLING_PARTS = 12, 20  # of each part that fills gaps
-_TIE_FLOOR, _FLAT_FLOOR = 0.1, 1e-4  # in the column's scale
+_FLAT_FLOOR = 1e-4  # in the column's scale
 
-Tabled = Literal["none", "constant", "few-valued"]  # which numeric features get tables
+Tabled = Literal["none", "constant", "tied"]  # which numeric features get levels
 
 
 class LaidOut(NamedTuple):
     layout: Layout
-    grids: tuple[Grid, ...]  # smooth features are not rounded
+    grids: tuple[Grid, ...]  # only levels are rounded
     floors: Floats  # on a cluster's spread in each smooth feature
-    has_heavy_ties: bool  # among those
 
 
 def lay_out(data: Data, wishes: Sequence[Wish], tabled: Tabled) -> LaidOut:
@@ -44,34 +43,32 @@ def lay_out(data: Data, wishes: Sequence[Wish], tabled: Tabled) -> LaidOut:
     values = [values_of(table, j) for j in range(len(wishes))]
     columns, grids = zip(*(_read(own, wish, tabled) for own, wish in zip(values, wishes)))
     layout = Layout(columns)
-    smooth = [values[j] for j in layout.smooth]
-    tied = [len(heavy_ties(own.counts)) > 0 for own in smooth]
     # At half a step, one value can have no more than all the probability.
-    floors = [
-        own.scale * max(own.resolution / 2, _TIE_FLOOR if is_tied else _FLAT_FLOOR)
-        for own, is_tied in zip(smooth, tied)
-    ]
-    return LaidOut(layout, grids, np.array(floors), any(tied))
+    floors = np.array([own.scale * max(own.resolution / 2, _FLAT_FLOOR) for own in values])
+    return LaidOut(layout, grids, floors[layout.smooth])
 
 
-def _read(values: Values, wish: Wish, tabled: Tabled) -> tuple[Column | None, Grid]:
+def _read(values: Values, wish: Wish, tabled: Tabled) -> tuple[Column, Grid]:
     if wish.n_categories:
         return categorical_column(wish.n_categories)
-    if tabled != "few-valued":
+    if tabled != "tied":
         wish = wish._replace(type="continuous")
     if tabled != "none" and has_few_values(values, wish):
         return numeric_column(values, wish)
-    is_tied = (
-        values.counts[heavy_ties(values.counts)].max(initial=0)
-        >= _BINNED_SHARE * values.counts.sum()
-    )
-    if is_tied and wish.type != "continuous":
+    tied = values.counts[heavy_ties(values.counts)].sum() / values.counts.sum()
+    if not tied or wish.type == "continuous":
+        return AS_GIVEN, Grid()
+    if tied >= _BINNED_SHARE:
         return binned_column(values, wish)
-    return None, Grid()
+    resolution = values.resolution * values.scale
+    in_own_units = values._replace(
+        standardised=values.given, origin=0.0, scale=1.0, resolution=resolution
+    )
+    return numeric_column(in_own_units, wish)
 
 
 def encoded(data: Data, layout: Layout) -> Data:
-    order = np.array([*layout.smooth, *layout.levelled], dtype=np.intp)
+    order = np.append(layout.smooth, layout.levelled)
     return data.of_features(order)._replace(X=layout.encode(data.X)[0])
 
 

@@ -47,6 +47,7 @@ class Choice(NamedTuple):
     starts: list[Start]  # best first
     family: str
     scores: Floats  # of the best, at each row of the sample
+    gaussian: float  # the mean of those with Gaussian parts, if they were tried
 
 
 class Selector:
@@ -113,7 +114,8 @@ class Selector:
         if for_count:
             # Small clusters cannot pay for a shape of their own.
             found |= self._scores(rivals[0], ["Gaussian"], 0)
-        return Choice(rivals + spare, family, max(found.values(), key=self.mean))
+        gaussian = self.mean(found["Gaussian"]) if "Gaussian" in found else -np.inf
+        return Choice(rivals + spare, family, max(found.values(), key=self.mean), gaussian)
 
     def choose_family(self, start: Start, families: list[str]) -> str:
         return (

@@ -155,11 +155,11 @@ class MultivariateDistribution(Distribution):
 
     def _integrate_gaps(self, X: Floats) -> Floats:
         """`_observed_logpdf` of rows that all have the same gaps, and some numbers."""
-        return gaps.integrate(self._logpdf, *self._moments, X)
+        return gaps.integrate(self._rough_logpdf, *self._moments, X)
 
     def _draw_gaps(self, X: Floats, count: int, seeds: Seeds) -> Floats:
         """`_complete` of rows that all have the same gaps."""
-        return gaps.draw(self._logpdf, *self._moments, X, count, seeds)
+        return gaps.draw(self._rough_logpdf, *self._moments, X, count, seeds)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
@@ -243,28 +243,3 @@ class MultivariateDistribution(Distribution):
             elif (step := step / 3) < _SMALLEST_STEP:
                 break
         return point
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class MomentsByMargins(MultivariateDistribution):
-    """Means and variances by quadrature of the margins, and correlations from fixed draws."""
-
-    _CORRELATION_DRAWS: ClassVar[int] = 200_000
-
-    @cached_property
-    def _margins(self) -> list[UnivariateDistribution]:
-        return [self._marginal(j) for j in range(self.n_features)]
-
-    def mean(self) -> Floats:
-        """The mean vector."""
-        return np.array([margin.mean() for margin in self._margins])
-
-    def cov(self) -> Floats:
-        """The covariance matrix."""
-        deviations = np.array([margin.std() for margin in self._margins])
-        return self._correlation * np.outer(deviations, deviations)
-
-    @cached_property
-    def _correlation(self) -> Floats:
-        draws = self._draw(self._CORRELATION_DRAWS, np.random.default_rng(0))
-        return np.corrcoef(((draws - draws[0]) / np.ptp(draws, axis=0)).T)

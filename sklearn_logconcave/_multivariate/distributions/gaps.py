@@ -29,7 +29,7 @@ _POINTS, _PILOT_POINTS = 1024, 256  # the former for one gap; several get the mo
 _LOGISTIC_SCALE = 3**0.5 / np.pi  # for a variance of one
 _WIDENING = 1.3  # of a proposal
 _KEPT_SHAPE = 0.02  # of the last proposal's covariance, in case one point had all the weight
-_METROPOLIS_STEPS = 12
+_METROPOLIS_STEPS = 6
 _ROWS_AT_ONCE = 64
 
 

@@ -2,25 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Floats
 from ..._core.random import Seeds, draw_seeds
 from ..._univariate.distributions.base import UnivariateDistribution
-from .base import MomentsByMargins, MultivariateDistribution
+from .base import MultivariateDistribution
+
+_MOMENT_DRAWS = 20_000  # of a conditional
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Section(MomentsByMargins, kind="section"):
+class Section(MultivariateDistribution, kind="section"):
     """Some `features` of `base`, given the values of others. Any that remain are integrated out."""
 
     base: MultivariateDistribution
     given: Floats  # a row of `base`, with NaN where nothing is given
     features: tuple[int, ...]
-
-    _CORRELATION_DRAWS: ClassVar[int] = 40_000
 
     @property
     def n_features(self) -> int:
@@ -64,14 +64,18 @@ class Section(MomentsByMargins, kind="section"):
     def _count_reference_draws(self) -> int:
         return min(self.base._count_reference_draws(), 4000)
 
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        if self._is_marginal:
+            mean, covariance = self.base._moments
+            return mean[list(self.features)], covariance[np.ix_(self.features, self.features)]
+        draws = self._draw(_MOMENT_DRAWS, np.random.default_rng(0))
+        return draws.mean(axis=0), np.cov(draws.T)
+
     def mean(self) -> Floats:
         """The mean vector."""
-        return self.base.mean()[list(self.features)] if self._is_marginal else super().mean()
+        return self._moments[0].copy()
 
     def cov(self) -> Floats:
         """The covariance matrix."""
-        return (
-            self.base.cov()[np.ix_(self.features, self.features)]
-            if self._is_marginal
-            else super().cov()
-        )
+        return self._moments[1].copy()

@@ -1,11 +1,12 @@
-"""Gaussian mixtures that are too blunt to give a clump of anomalies a peak."""
+"""The judges of the default outlier score, none of which gives a clump of anomalies a peak."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._columns.column import Column, encode_rows, level_counts
+from ..._columns.column import Column, gather, level_counts
 from ..._core.arrays import Floats, weighted_sum
+from ..._core.data import Data
 from ..distributions.latent import LatentMixture
 from ..distributions.panel import Judges
 from .folds import Splits
@@ -14,7 +15,9 @@ from .table import Table, standardise, weighted_quantile
 
 _COUNTS = (1, 4, 16)  # of parts
 _FLOOR = 0.3  # in each column's deviation
-_SHAPES = Shape(_FLOOR), Shape(_FLOOR, diagonal=True)
+_FULL, _DIAGONAL = Shape(_FLOOR), Shape(_FLOOR, diagonal=True)
+_TRIMMED, _TRIMMING_STEPS = 0.05, 3  # the least likely rows, which the full ones do not see
+_CEILING_DRAWS = 500
 _STEPS = 5
 _MOST_ROWS, _ROWS_PER_PART = 3000, 5
 _WINSORISED = 0.05  # of the rows at either end, for a column's deviation
@@ -22,7 +25,7 @@ _WINSORISED = 0.05  # of the rows at either end, for a column's deviation
 _BULK, _GROSS = (0.15, 0.85), 10
 
 
-def fit_blunt(
+def blunt_judges(
     table: Table, splits: Splits, columns: Sequence[Column], categorical: Sequence[bool]
 ) -> Judges:
     """The categorical `columns` stay, and the others are seen without levels or warps."""
@@ -34,22 +37,47 @@ def fit_blunt(
         sane[seen] &= ordinary
         columns[j] = Column(float(table.origin[j]), float(table.scale[j] * deviation))
         X[:, j] /= deviation
-    rows = encode_rows(tuple(columns), [c.encode_standardised(x) for c, x in zip(columns, X.T)])[0]
-    data, sizes = table.data._replace(X=rows), level_counts(tuple(columns))
+    rows = gather(columns, [c.encode_standardised(x) for c, x in zip(columns, X.T)])[0]
+    data, sizes = table.data._replace(X=rows), level_counts(columns)
 
     def judges(train: np.ndarray) -> tuple[LatentMixture, ...]:
         # In a wide table of long tails, most rows may be far out in some column.
         kept = train[sane[train]] if sane[train].mean() > 0.5 else train
         own = thinned(data.take(kept), _MOST_ROWS, generator)
         whole = filled(own, sizes, generator, _STEPS)
+        core = _core_rows(whole, sizes)
         counts = np.minimum(_COUNTS, int(own.size / _ROWS_PER_PART) + 1).tolist()
         return tuple(
-            quick_classes(own, sizes, k, generator, whole, shape=shape, steps=_STEPS).mixture()
-            for shape in _SHAPES
+            quick_classes(
+                own.take(rows), sizes, k, generator, whole.take(rows), None, shape, _STEPS
+            ).mixture()
+            for shape, rows in ((_FULL, core), (_DIAGONAL, np.arange(len(own.X))))
             for k in counts
         )
 
     return Judges(tuple(columns), tuple(judges(train) for train, _ in splits))
+
+
+def sharp_judges(columns: tuple[Column, ...], mixtures: list[LatentMixture]) -> Judges:
+    """They may accuse a row, but none scores more with them than a typical one does."""
+    draws = mixtures[0].draw(_CEILING_DRAWS, np.random.default_rng(0))
+    typical = float(np.median(mixtures[-1].log_density(draws)))
+    return Judges(columns, tuple((mixture,) for mixture in mixtures), typical)
+
+
+def _core_rows(data: Data, sizes: tuple[int, ...]) -> np.ndarray:
+    """The likeliest under one Gaussian, which is refitted to them."""
+    core, smooth = (
+        np.arange(len(data.X)),
+        data._replace(X=data.X[:, : data.X.shape[1] - len(sizes)]),
+    )
+    for _ in range(_TRIMMING_STEPS):
+        single = quick_classes(
+            smooth.take(core), (), 1, np.random.default_rng(0), shape=_FULL, steps=1
+        )
+        scores = single.mixture().log_density(smooth.X)
+        core = np.flatnonzero(scores >= weighted_quantile(scores, data.shares, _TRIMMED))
+    return core
 
 
 def _ordinary(x: Floats, shares: Floats) -> tuple[np.ndarray, float]:
