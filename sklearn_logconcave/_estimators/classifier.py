@@ -187,7 +187,7 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
     def _layout(self, data: Data, wishes: list[Wish]) -> Layout:
         if self._passes_tables_on():
             return Layout.of_numbers(len(wishes))
-        return self._lay_out(data, wishes, "none" if self._has_a_density else "tied").layout
+        return self._lay_out(data, wishes, "none" if self._has_a_density else "few-valued").layout
 
     def _given_temperature(self) -> float | None:
         if isinstance(self.temperature, str):

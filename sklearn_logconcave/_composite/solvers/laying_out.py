@@ -28,7 +28,8 @@ _BINNED_SHARE = 0.5  # of the rows on one value, from which the others are too f
 _ROWS_PER_FEATURE, _MOST_FILLING_PARTS = 12, 20  # of each part that fills gaps
 _FLAT_FLOOR = 1e-4  # in the column's scale
 
-Tabled = Literal["none", "constant", "tied"]  # which numeric features get levels
+# Which numeric features get levels; each includes those before it.
+Tabled = Literal["none", "constant", "few-valued", "tied"]
 
 
 class LaidOut(NamedTuple):
@@ -51,7 +52,7 @@ def lay_out(data: Data, wishes: Sequence[Wish], tabled: Tabled) -> LaidOut:
 def _read(values: Values, wish: Wish, tabled: Tabled) -> tuple[Column, Grid]:
     if wish.n_categories:
         return categorical_column(wish.n_categories)
-    if tabled != "tied":
+    if tabled in ("none", "constant"):
         wish = wish._replace(type="continuous")
     if tabled != "none" and has_few_values(values, wish):
         return numeric_column(values, wish)
@@ -60,6 +61,8 @@ def _read(values: Values, wish: Wish, tabled: Tabled) -> tuple[Column, Grid]:
         return AS_GIVEN, Grid()
     if tied >= _BINNED_SHARE:
         return binned_column(values, wish)
+    if tabled != "tied":
+        return AS_GIVEN, Grid()
     resolution = values.resolution * values.scale
     in_own_units = values._replace(
         standardised=values.given, origin=0.0, scale=1.0, resolution=resolution
