@@ -15,6 +15,7 @@ from .._estimators.density_base import DensityEstimator
 from .._estimators.discrete import DiscreteLogConcaveDensity
 from .._estimators.mixture import LogConcaveMixture
 from .._estimators.outliers import LogConcaveOutlierDetector
+from .._estimators.table_base import TableEstimator
 from . import bivariate, survival, univariate
 
 
@@ -79,7 +80,9 @@ class DensityDisplay:
             - whole numbers: "density", which shows probabilities; "cdf".
             - two: "contour"; "hdr", highest-density regions; "tent", the MLE's logarithm with its
               triangulation, as a surface unless `ax` is a flat one.
-            - two or more: "marginals", one panel a feature.
+            - two or more: "marginals", one panel a feature; the default if one is categorical.
+
+            Categorical and rounded features of an estimator of whole tables get bars.
         ax : Matplotlib Axes, optional
             For "marginals", one for each feature, or a single one whose place they share.
         **style
@@ -94,7 +97,7 @@ class DensityDisplay:
         """
         if isinstance(estimator, LogConcaveOutlierDetector):
             check_is_fitted(estimator)
-            # Its density was fitted to checked rows, without their names.
+            # Its density may have been fitted to checked rows, without their names.
             density = copy(estimator.estimator_)
             if hasattr(estimator, "feature_names_in_"):
                 density.feature_names_in_ = estimator.feature_names_in_
@@ -108,6 +111,12 @@ class DensityDisplay:
         kinds = tuple(_kinds(estimator)) + ("marginals",) * (estimator.distribution_.n_features > 1)
         check_option(kind, f"With {estimator.n_features_in_} feature(s), kind", ("auto", *kinds))
         rows = None if X is None else estimator._query_rows(X)
+        if isinstance(estimator, TableEstimator):
+            rows = None if rows is None else estimator._schema.known(rows)[0]
+            # Contours say little of categories.
+            kinds = (
+                kinds[-1:] if any(estimator._schema.categorical) and "marginals" in kinds else kinds
+            )
         display = cls(estimator=estimator, rows=rows, kind=kinds[0] if kind == "auto" else kind)
         return display.plot(ax=ax, **style)
 
@@ -119,12 +128,8 @@ class DensityDisplay:
         if self.kind == "marginals":
             self.ax_ = _panels(ax, len(names))
             for j, panel in enumerate(self.ax_):
-                margin, x = (
-                    estimator.distribution_.marginal(j),
-                    None if rows is None else rows[:, j],
-                )
-                grid = np.linspace(*univariate.plot_range(margin, x), num=400)
-                univariate.draw_pdf(panel, margin, grid, x, **style)
+                x = None if rows is None else rows[~np.isnan(rows[:, j]), j]
+                univariate.draw_margin(panel, estimator, j, x, **style)
                 panel.set_xlabel(names[j])
             self.figure_ = self.ax_[0].figure
             return self
@@ -132,6 +137,7 @@ class DensityDisplay:
             projection = "3d" if self.kind == "tent" else None
             ax = _pyplot().figure(layout="constrained").add_subplot(projection=projection)
         draw = _kinds(estimator)[self.kind]
+        rows = None if rows is None else rows[~np.isnan(rows).any(axis=1)]
         draw(ax, estimator, rows[:, 0] if rows is not None and len(names) == 1 else rows, **style)
         if estimator.distribution_.n_features == 2:
             ax.set_ylabel(names[1])

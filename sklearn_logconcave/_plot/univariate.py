@@ -9,6 +9,7 @@ from .._core.arrays import Floats
 from .._univariate.distributions.base import UnivariateDistribution
 from .._univariate.sample import merge_ties
 from .._univariate.solvers.active_set import optimality_process
+from .bars import draw_bars, has_bars
 
 Kinds = dict[str, Callable[..., None]]
 
@@ -30,7 +31,7 @@ def _components(estimator: Any) -> list[Any]:
 
 def _knots(estimator: Any) -> Floats:
     """Of the MLEs; a stack has none to speak of."""
-    fits = [fit for fit in _components(estimator) if hasattr(fit, "mle_")]
+    fits = [fit for fit in _components(estimator) if hasattr(getattr(fit, "mle_", None), "knots")]
     return np.concatenate([np.empty(0), *(fit.mle_.knots for fit in fits)])
 
 
@@ -47,7 +48,15 @@ def draw_curve(ax: Any, grid: Floats, values: Floats, quantity: str, **style: An
     return line
 
 
-def draw_pdf(ax: Any, distribution: Any, grid: Floats, x: Floats | None, **style: Any) -> Any:
+def draw_margin(ax: Any, estimator: Any, feature: int, x: Floats | None, **style: Any) -> None:
+    if has_bars(estimator, feature):
+        draw_bars(ax, estimator, feature, x, **style)
+    else:
+        margin = estimator.distribution_.marginal(feature)
+        _draw_pdf(ax, margin, np.linspace(*plot_range(margin, x), num=400), x, **style)
+
+
+def _draw_pdf(ax: Any, distribution: Any, grid: Floats, x: Floats | None, **style: Any) -> Any:
     if x is not None:
         bins = int(np.clip(np.sqrt(len(x)), 5, 60))
         ax.hist(x, bins=bins, density=True, color="0.85", label="data")
@@ -60,7 +69,10 @@ def density(
     if confidence_level is not None and not hasattr(estimator, "density_interval"):
         raise ValueError("confidence_level needs a LogConcaveDensity.")
     grid = grid_for(estimator, x)
-    line = draw_pdf(ax, estimator.distribution_, grid, x, **style)
+    if has_bars(estimator, 0):
+        draw_bars(ax, estimator, 0, x, **style)
+    else:
+        line = _draw_pdf(ax, estimator.distribution_, grid, x, **style)
     if confidence_level is not None:
         label = f"{100 * confidence_level:g}% pointwise band"
         band = estimator.density_interval(grid, confidence_level)

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from tables import REGIONS, customers, with_gaps
 
 import sklearn_logconcave as lc
-from sklearn_logconcave import DensityDisplay
+from sklearn_logconcave import AutoLogConcaveDensity, DensityDisplay
 
 pytestmark = pytest.mark.usefixtures("pyplot")
 TABLE = pd.DataFrame(
@@ -142,3 +143,20 @@ def test_colours_keys_and_hand_placed_axes(pyplot):
     ax = pyplot.figure().add_axes((0.5, 0.5, 0.4, 0.4))
     panels = DensityDisplay.from_estimator(fit, kind="marginals", ax=ax).ax_
     assert panels[0].get_position().x0 == pytest.approx(0.5)
+
+
+def test_categorical_and_rounded_margins_are_bars(pyplot):
+    table = with_gaps(customers(600), 0.05)
+    fit = AutoLogConcaveDensity(max_components=3, cv=2).fit(table)
+    region, _, _, _, children, height = DensityDisplay.from_estimator(fit, table).ax_
+    assert [label.get_text() for label in region.get_xticklabels()] == REGIONS
+    for panel, name in ((region, "region"), (children, "children")):
+        seen, fitted = ([bar.get_height() for bar in bars] for bars in panel.containers)
+        shares = table[name].value_counts(normalize=True).sort_index()
+        np.testing.assert_allclose(seen, shares)
+        np.testing.assert_allclose(fitted, shares, atol=0.02)
+    assert len(height.lines[0].get_xdata()) == 400
+
+    pair = table[["region", "height"]]
+    assert DensityDisplay.from_estimator(fit.fit(pair), pair).kind == "marginals"
+    assert len(DensityDisplay.from_estimator(fit.fit(table.region), marker="o").ax_.patches) == 3
