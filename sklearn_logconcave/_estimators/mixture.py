@@ -391,7 +391,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         Returns
         -------
         X : ndarray of shape (n_samples, n_features)
-            Of floats, or of objects if a feature is categorical.
+            Of floats, or of objects if a feature is categorical. Rounded features keep their grid.
         labels : ndarray of shape (n_samples,)
         """
         check_is_fitted(self)

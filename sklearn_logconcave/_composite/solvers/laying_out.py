@@ -13,6 +13,7 @@ from ..._columns.reading import (
     Wish,
     binned_column,
     categorical_column,
+    grid_of,
     has_few_values,
     numeric_column,
 )
@@ -34,7 +35,7 @@ Tabled = Literal["none", "constant", "few-valued", "tied"]
 
 class LaidOut(NamedTuple):
     layout: Layout
-    grids: tuple[Grid, ...]  # only levels are rounded
+    grids: tuple[Grid, ...]
     floors: Floats  # on a cluster's spread in each smooth feature
 
 
@@ -52,17 +53,17 @@ def lay_out(data: Data, wishes: Sequence[Wish], tabled: Tabled) -> LaidOut:
 def _read(values: Values, wish: Wish, tabled: Tabled) -> tuple[Column, Grid]:
     if wish.n_categories:
         return categorical_column(wish.n_categories)
-    if tabled in ("none", "constant"):
+    if tabled in ("none", "constant") and wish.type == "auto":
         wish = wish._replace(type="continuous")
     if tabled != "none" and has_few_values(values, wish):
         return numeric_column(values, wish)
     tied = values.counts[heavy_ties(values.counts)].sum() / values.counts.sum()
-    if not tied or wish.type == "continuous":
-        return AS_GIVEN, Grid()
+    if not tied or wish.type == "continuous" or tabled in ("none", "constant"):
+        return AS_GIVEN, grid_of(values, wish)
     if tied >= _BINNED_SHARE:
         return binned_column(values, wish)
     if tabled != "tied":
-        return AS_GIVEN, Grid()
+        return AS_GIVEN, grid_of(values, wish)
     resolution = values.resolution * values.scale
     in_own_units = values._replace(
         standardised=values.given, origin=0.0, scale=1.0, resolution=resolution
