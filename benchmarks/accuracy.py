@@ -1,6 +1,6 @@
 """The default multivariate fit's shortfall on data that its constants were not fitted to.
 
-    python benchmarks/accuracy.py [--parts shortfalls large] [--repetitions 1]
+    python benchmarks/accuracy.py [--parts shortfalls raw large] [--repetitions 1]
 
 The yardstick is the better of a long run (tol=1e-6) and, up to 300 rows, Shor's algorithm.
 """
@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from campaign import SHAPES, WEIGHTS
 from common import oracle, print_row, print_table, run_parts
+from exact_problems import OTHER_TABLES, real_cases
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
 
@@ -69,6 +70,18 @@ def shortfalls(repetitions: int) -> None:
         print_row(name, len(rows), f"{shortfall:.1e}", f"{error:.1e}", int(iterations))
 
 
+def raw(repetitions: int) -> None:
+    print_table("Raw tables, against a run with tol=1e-6", "d", "sets", "median", "worst", "on")
+    rng = np.random.default_rng(1985)
+    for d in (2, 3):
+        found = []
+        for case in (c for _ in range(repetitions) for c in real_cases(OTHER_TABLES, d, rng)):
+            default, best = (MultiLogConcaveDensity(tol=t).fit(case.X) for t in (1e-4, 1e-6))
+            found.append((best.log_likelihood_ - default.log_likelihood_, case.name))
+        median = np.median([shortfall for shortfall, _ in found])
+        print_row(d, len(found), f"{median:.1e}", f"{max(found)[0]:.1e}", max(found)[1])
+
+
 def large(repetitions: int) -> None:
     print_table("Large samples, against a run with tol=3e-6", "data", "shortfall")
     rng = np.random.default_rng(1985)
@@ -82,4 +95,4 @@ def large(repetitions: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", MisfitWarning)
-    run_parts(__doc__, {"shortfalls": shortfalls, "large": large}, 1)
+    run_parts(__doc__, {"shortfalls": shortfalls, "raw": raw, "large": large}, 1)

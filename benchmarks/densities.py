@@ -1,9 +1,8 @@
-"""AutoLogConcaveDensity, LogConcaveICA and the outlier detector beside what they would replace.
+"""AutoLogConcaveDensity and LogConcaveICA on tidy data, beside what they would replace.
 
-python benchmarks/densities.py [--parts real shapes timing unmixing outliers misfit]
+python benchmarks/densities.py [--parts real shapes timing unmixing misfit]
 """
 
-import resource
 import time
 import warnings
 from functools import partial
@@ -13,14 +12,11 @@ import numpy as np
 from common import print_row, print_table, run_parts
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
-from sklearn.covariance import EllipticEnvelope
 from sklearn.datasets import make_moons
 from sklearn.decomposition import FastICA
-from sklearn.ensemble import IsolationForest
-from sklearn.metrics import roc_auc_score
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV, KFold
-from sklearn.neighbors import KernelDensity, LocalOutlierFactor
+from sklearn.neighbors import KernelDensity
 from sklearn.preprocessing import scale
 from tables import tables
 
@@ -46,7 +42,7 @@ def gaussian_mixture(X: np.ndarray) -> GaussianMixture:
 
 
 def gaussian_stack(X: np.ndarray) -> lc.AutoLogConcaveDensity:
-    with mock.patch("sklearn_logconcave._estimators.auto.families_for", lambda d: ["Gaussian"]):
+    with mock.patch("sklearn_logconcave._estimators.auto.families_for", lambda *_: ["Gaussian"]):
         return lc.AutoLogConcaveDensity().fit(X)
 
 
@@ -135,24 +131,6 @@ def timing(repetitions: int) -> None:
         ]
         print_row(name, len(X), *(f"{t:.2f}" for t in times))
 
-    print_table(
-        "Four skewed clusters, d = 10",
-        "n",
-        "seconds to fit",
-        "peak MB",
-        "to score 10,000",
-        "KernelDensity",
-    )
-    for n in (10_000, 100_000):
-        X, fit = clusters(n + 10_000, 10), lc.AutoLogConcaveDensity()
-        fitting, peak = (
-            seconds(partial(fit.fit, X[:n])),
-            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-        )
-        models = [fit, KernelDensity().fit(X[:n])][: 1 + (n == 10_000)]
-        scoring = [f"{seconds(partial(model.score, X[n:])):.1f}" for model in models]
-        print_row(f"{n:,}", f"{fitting:.1f}", peak // 1024, *scoring)
-
 
 def amari(product: np.ndarray) -> float:
     P = np.abs(product)
@@ -181,40 +159,6 @@ def unmixing(repetitions: int) -> None:
         print_row(d, count, *cells)
 
 
-def outliers(repetitions: int) -> None:
-    rivals = (
-        IsolationForest(random_state=0),
-        LocalOutlierFactor(novelty=True),
-        EllipticEnvelope(random_state=0),
-    )
-    title = "The last class is held out: AUC, and our false alarms, over two folds of the others"
-    print_table(title, "table", "ours", *(type(rival).__name__ for rival in rivals), "false alarms")
-    for name, X, y in tables(labelled=True):
-        clean, strange = X[y < y.max()], X[y == y.max()]
-        clean, strange = scale(clean), (strange - clean.mean(axis=0)) / clean.std(axis=0)
-        results = []
-        for train, test in KFold(2).split(clean):
-            new, ours = np.vstack([clean[test], strange]), lc.LogConcaveOutlierDetector()
-            truth = np.arange(len(new)) < len(test)
-            areas = [
-                roc_auc_score(truth, m.fit(clean[train]).score_samples(new))
-                for m in (ours, *rivals)
-            ]
-            results.append([*areas, np.mean(ours.predict(clean[test]) < 0)])
-        print_row(name, *(f"{value:.3f}" for value in np.mean(results, axis=0)))
-
-    X = clusters(300 * repetitions + 3000, 2)
-    detector = lc.LogConcaveOutlierDetector()
-    rates = [
-        np.mean(detector.fit(part).predict(X[:3000]) < 0)
-        for part in np.split(X[3000:], repetitions)
-    ]
-    print(
-        f"\nFalse alarms, four skewed clusters, n = 300: {np.mean(rates):.3f} +- "
-        f"{np.std(rates) / len(rates) ** 0.5:.3f}"
-    )
-
-
 def misfit(repetitions: int) -> None:
     rng, fired = np.random.default_rng(2009), []
     for _ in range(100 * repetitions):
@@ -232,6 +176,4 @@ def misfit(repetitions: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(
-        __doc__, {f.__name__: f for f in (real, shapes, timing, unmixing, outliers, misfit)}, 10
-    )
+    run_parts(__doc__, {f.__name__: f for f in (real, shapes, timing, unmixing, misfit)}, 10)
