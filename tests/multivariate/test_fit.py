@@ -83,7 +83,7 @@ def test_weightless_rows_cost_no_likelihood(seed):
 def test_a_fit_on_the_knots_is_as_likely_as_one_on_all_the_poles(rng, monkeypatch, law):
     X = getattr(rng, law)(size=(2500, 2))
     fit = MultiLogConcaveDensity().fit(X)
-    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.searches._MOST_HULL_SHARE", 0)
+    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.knots._MOST_HULL_SHARE", 0)
     on_all = MultiLogConcaveDensity(tol=1e-5).fit(X)
     assert fit.log_likelihood_ > on_all.log_likelihood_ - 1e-4
     assert oracle.audit(X, None, fit.mle_.logpdf(X)) == pytest.approx(
@@ -170,12 +170,12 @@ def test_progress_is_printed_on_request(rng, capsys, solver):
 def test_a_search_on_knots_that_goes_astray_is_not_believed(rng, monkeypatch):
     X = rng.normal(size=(1000, 2))
     expected = MultiLogConcaveDensity().fit(X).log_likelihood_
-    searches = "sklearn_logconcave._multivariate.solvers.searches"
+    presets = "sklearn_logconcave._multivariate.solvers.tunings"
     # A survey that stops far short, and a search that leaps away from it and freezes.
     hasty = SURVEY._replace(last_decrease=1e6, last_gain=1e6)
-    reckless = KNOTS._replace(stride=30, first_caution=1, worst_setback=np.inf, cooling=0.01)
-    monkeypatch.setattr(f"{searches}.SURVEY", hasty)
-    monkeypatch.setattr(f"{searches}.KNOTS", reckless)
+    reckless = KNOTS._replace(stride=30, first_caution=1, worst_setback=np.inf, cooling=0.99)
+    monkeypatch.setattr(f"{presets}.SURVEY", hasty)
+    monkeypatch.setattr(f"{presets}.KNOTS", reckless)
     monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.schedule._SETBACK", 1e4)
     assert MultiLogConcaveDensity().fit(X).log_likelihood_ > expected - 1e-4
 
@@ -183,8 +183,8 @@ def test_a_search_on_knots_that_goes_astray_is_not_believed(rng, monkeypatch):
 def test_a_search_on_knots_that_freezes_is_not_believed(rng, monkeypatch):
     X = rng.gamma(3.0, size=(1000, 2))
     expected = MultiLogConcaveDensity(tol=1e-5).fit(X).log_likelihood_
-    searches = "sklearn_logconcave._multivariate.solvers.searches"
-    monkeypatch.setattr(f"{searches}.KNOTS", KNOTS._replace(cooling=1e-4, steady_efficiency=10))
+    presets = "sklearn_logconcave._multivariate.solvers.tunings"
+    monkeypatch.setattr(f"{presets}.KNOTS", KNOTS._replace(cooling=0.9999, steady_efficiency=10))
     assert MultiLogConcaveDensity().fit(X).log_likelihood_ > expected - 1e-4
 
 
@@ -206,8 +206,17 @@ def test_samples_on_which_a_hasty_search_stalls(monkeypatch, stall):
     seed, draw = STALLS[stall]
     X = draw(np.random.default_rng(seed))
     fit = MultiLogConcaveDensity().fit(X)
-    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.searches._MOST_HULL_SHARE", 0)
+    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.knots._MOST_HULL_SHARE", 0)
     assert fit.log_likelihood_ > MultiLogConcaveDensity(tol=1e-5).fit(X).log_likelihood_ - 1e-4
+
+
+@pytest.mark.slow
+def test_a_column_beside_its_logarithm(rng):
+    """Every row is then on the hull, and many vertices have only slivers."""
+    x = rng.lognormal(6, 1.5, 150).round()
+    X = np.column_stack([x, np.log(x), np.minimum(rng.normal(95, 15, 150), 100)])
+    published = MultiLogConcaveDensity(solver="shor", max_iter=20_000).fit(X)
+    assert MultiLogConcaveDensity().fit(X).log_likelihood_ > published.log_likelihood_ - 1e-4
 
 
 def test_six_features_need_few_iterations(rng):

@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.integrate import dblquad
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import ConvexHull
 
 from sklearn_logconcave._inference.multiscale._cubature import curved_masses
@@ -26,11 +25,10 @@ from sklearn_logconcave._multivariate.solvers._average import FadingAverage
 from sklearn_logconcave._multivariate.solvers._conjugate import ConjugateGradients
 from sklearn_logconcave._multivariate.solvers._dropping import prominences
 from sklearn_logconcave._multivariate.solvers._kinks import Metric
-from sklearn_logconcave._multivariate.solvers._poles import moved_heights, pole_temperatures
+from sklearn_logconcave._multivariate.solvers._poles import moved_heights
 from sklearn_logconcave._multivariate.solvers.coarse import coarsen
 from sklearn_logconcave._multivariate.solvers.knots import find_knots
 from sklearn_logconcave._multivariate.solvers.problem import prepare
-from sklearn_logconcave._multivariate.solvers.tunings import Tuning
 
 
 def one_simplex(k):
@@ -197,8 +195,10 @@ def test_metrics_are_averaged_and_solved(rng, n, d):
     shares = 0.7 ** np.arange(3, -1, -1)
     expected = sum(share * matrix for share, matrix in zip(shares / shares.sum(), matrices[2:]))
     right = rng.normal(size=n)
-    solution = ConjugateGradients(average, rows).solve(right, 5000, 1e-12)
-    assert_allclose(expected @ solution, right, atol=1e-7)
+    floors = np.full(n, np.median(expected.diagonal()))
+    solution = ConjugateGradients(average, rows).solve(right, 5000, 1e-12, floors)
+    raised = np.maximum(floors - expected.diagonal(), 0)
+    assert_allclose(expected @ solution + raised * solution, right, atol=1e-7)
 
 
 @pytest.mark.parametrize("d", [1, 2, 3, 4])
@@ -243,24 +243,10 @@ def test_prominence_is_the_spread_of_the_slopes_at_a_vertex(rng):
     assert_allclose(prominences(tent.mesh, tent.heights), expected, atol=1e-6)
 
 
-def test_the_rim_is_heated_where_it_lies_deep(rng):
-    problem = problem_of(rng.normal(size=(400, 2)))
-    tent = tents.pitch(problem, problem.cold_heights())
-    tuning, ones = Tuning(rim_heat=8, soft_depth=np.inf), np.ones(400)
-    arguments = ones, tent.draped[1], 1, tuning
-    heats = pole_temperatures(tent.mesh, tent.heights, *arguments)
-    pairs = tent.mesh.simplices.ravel(), np.roll(tent.mesh.simplices, 1, axis=1).ravel()
-    edges = sparse.csr_matrix((np.ones(len(pairs[0])), pairs), shape=(400, 400))
-    steps = dijkstra(edges, False, problem.hull.vertices, unweighted=True, min_only=True)
-    assert_array_equal(heats, np.maximum(8 / 2**steps, 1))
-    assert_array_equal(pole_temperatures(tent.mesh, 0.01 * tent.heights, *arguments), ones)
-
-
 def test_no_pole_rises_far_more_than_the_others_move():
     heights, step = np.zeros(100), np.full(100, 1e-3)
     step[:2] = -0.051, 0.051
-    tuning = Tuning(steepest_rise=5, momentum=0)
-    moved = moved_heights(heights, heights, step, np.zeros(100), -1, tuning)
+    moved = moved_heights(heights, heights, step, np.zeros(100), -1, 5)
     assert_allclose(moved, [5 * 2e-3, -0.051] + [-1e-3] * 98)
 
 

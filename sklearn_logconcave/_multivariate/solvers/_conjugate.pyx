@@ -213,8 +213,8 @@ cdef class ConjugateGradients:
             ):
                 raise MemoryError
 
-    def solve(self, const double[::1] right, int steps, double rtol):
-        """Approximate average^-1 @ right."""
+    def solve(self, const double[::1] right, int steps, double rtol, const double[::1] floors):
+        """Approximate average^-1 @ right, with the diagonal raised to at least `floors`."""
         cdef FadingAverage average = self.average
         cdef Team team = current_team()
         cdef double[:, ::1] vectors = self.vectors
@@ -231,9 +231,10 @@ cdef class ConjugateGradients:
         with nogil:
             memset(scale, 0, vectors.shape[0] * average.n * sizeof(double))
             for i in range(average.n):
-                # The ridge keeps the matrix definite in spite of rounding.
                 diagonal = average.older_diagonal[i] + average.recent_diagonal[i]
+                diagonal = max(diagonal, floors[i] * (average.older_count + average.recent_count))
                 row = self.rows[i]
+                # The matrix must stay definite in spite of rounding.
                 scale[row] = 1 / sqrt(diagonal * (1 + 1e-13) + 1e-290)
                 job.residual[row] = right[i] * scale[row]
             iterate(team, &job, steps, rtol)

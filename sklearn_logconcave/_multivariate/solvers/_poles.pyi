@@ -1,14 +1,14 @@
 from ..._core.arrays import Floats, Indices
 from ..geometry._mesh import Mesh
-from .tunings import Tuning
 
 def inner(a: Floats, b: Floats) -> float: ...
 def balance(
     mesh: Mesh, masses: Floats, heights: Floats, weights: Floats
 ) -> tuple[Floats, Floats, float, float]: ...
 def pole_temperatures(
-    mesh: Mesh, heights: Floats, weights: Floats, hosts: Indices, temperature: float, tuning: Tuning
+    heights: Floats, weights: Floats, hosts: Indices, temperature: float, hidden_heat: float
 ) -> Floats: ...
+def least_curvatures(heights: Floats, gradient: Floats) -> Floats: ...
 def moved_heights(
-    heights: Floats, draped: Floats, step: Floats, move: Floats, length: float, tuning: Tuning
+    heights: Floats, draped: Floats, step: Floats, move: Floats, length: float, steepest_rise: float
 ) -> Floats: ...

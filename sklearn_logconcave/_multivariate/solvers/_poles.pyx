@@ -2,16 +2,16 @@
 
 from libc.math cimport fabs
 
-from ..geometry._dimension cimport by_dimension
-from ..geometry._mesh cimport Cells, Mesh
+from ..geometry._mesh cimport Mesh
 
 import numpy as np
 
 cdef double LONGEST_MOVE = 0.5  # of a pole, in height
 cdef double LONGEST_RELATIVE_MOVE = 0.35  # of its depth, if that is more
-cdef double SHALLOWEST_RIM = 1  # in depth: on a flat tent, heat would only stir up the rim
-cdef enum:
-    RIM_LAYERS = 2
+cdef double MOMENTUM = 0.1  # more makes the search ring
+cdef double SOFT_DEPTH = 1.6  # below which kinks soften
+cdef double DAMPING = 2.5  # a pole's own Newton step is at most its longest move over this
+cdef double PULL = 0.35  # the share of its gap by which a hidden pole is raised besides
 
 
 cdef double highest(const double[::1] heights) noexcept:
@@ -48,54 +48,22 @@ def balance(Mesh mesh, masses, const double[::1] heights, const double[::1] weig
     return *arrays, integral, integral - dot(weights, heights)
 
 
-cdef inline void heat_rim(
-    Py_ssize_t d, const Cells* cells, const double* heights, double top, double heat,
-    double* factors,
-) noexcept:
-    """Raise the factors to `heat` at the hull's deep vertices, and to half with each edge on."""
-    cdef Py_ssize_t k = d + 1, side, simplex, vertex, j, _
-    cdef const int* corners
-    cdef double hottest
-    for side in range(cells.count * k):
-        if cells.neighbours[side] < 0:
-            corners = cells.simplices + side - side % k
-            for j in range(1, k):
-                vertex = corners[(side + j) % k]
-                if top - heights[vertex] > SHALLOWEST_RIM:
-                    factors[vertex] = heat
-    for _ in range(RIM_LAYERS):
-        for simplex in range(cells.count):
-            corners, hottest = cells.simplices + simplex * k, 0
-            for j in range(k):
-                hottest = max(hottest, factors[corners[j]])
-            if hottest > 2:
-                for j in range(k):
-                    factors[corners[j]] = max(factors[corners[j]], hottest / 2)
-
-
 def pole_temperatures(
-    Mesh mesh,
     const double[::1] heights,
     const double[::1] weights,
     const int[::1] hosts,
     double temperature,
-    tuning,
+    double hidden_heat,
 ):
     """Deep poles move in proportion to their depth, so their kinks must be as much softer."""
-    cdef double top = highest(heights), softening = 1 / tuning.soft_depth
-    cdef double rim_heat = tuning.rim_heat
-    cdef double[2] heats = [temperature, tuning.hidden_heat * temperature]
+    cdef double top = highest(heights)
+    cdef double[2] heats = [temperature, hidden_heat * temperature]
     cdef Py_ssize_t i
     result = np.empty(heights.shape[0])
     cdef double[::1] temperatures = result
-    temperatures[:] = 1
-    if rim_heat > 1:
-        by_dimension(
-            mesh.cells.d, heat_rim, &mesh.cells, &heights[0], top, rim_heat, &temperatures[0]
-        )
     for i in range(heights.shape[0]):
-        temperatures[i] *= heats[hosts[i] >= 0] * weights[i]
-        temperatures[i] *= max((top - heights[i]) * softening, 1.0)
+        temperatures[i] = heats[hosts[i] >= 0] * weights[i]
+        temperatures[i] *= max((top - heights[i]) / SOFT_DEPTH, 1.0)
     return result
 
 
@@ -103,11 +71,25 @@ cdef inline double longest_move(double depth) noexcept:
     return max(LONGEST_RELATIVE_MOVE * depth, LONGEST_MOVE)
 
 
+def least_curvatures(const double[::1] heights, const double[::1] gradient):
+    """Floors for the metric's diagonal.
+
+    A vertex of slivers alone has next to no curvature, and would take all that a step may gain.
+    """
+    cdef double top = highest(heights)
+    cdef Py_ssize_t i
+    result = np.empty(heights.shape[0])
+    cdef double[::1] floors = result
+    for i in range(heights.shape[0]):
+        floors[i] = DAMPING * fabs(gradient[i]) / longest_move(top - heights[i])
+    return result
+
+
 cdef void curb_rises(const double[::1] heights, double top, double[::1] step, double most) noexcept:
     """Let no pole rise by over `most` times the mean step, as shares of their longest moves.
 
-    The step is uphill, so a rise is negative. A vertex of slivers alone shows none of the kinks
-    above it, and would burst through the whole tent.
+    The step is uphill, so a rise is negative. A pole sees none of the kinks above it, and could
+    burst through the whole tent.
     """
     cdef double total = 0
     cdef Py_ssize_t n = heights.shape[0], i
@@ -124,17 +106,16 @@ def moved_heights(
     double[::1] step,
     double[::1] move,
     double length,
-    tuning,
+    double steepest_rise,
 ):
     """Replace `move` by the step with momentum, and add it, and a share of each gap to the tent."""
-    cdef double top = highest(heights), momentum = tuning.momentum, pull = tuning.pull, limit
+    cdef double top = highest(heights), limit
     cdef Py_ssize_t i
     result = np.empty(heights.shape[0])
     cdef double[::1] moved = result
-    if tuning.steepest_rise is not None:
-        curb_rises(heights, top, step, tuning.steepest_rise)
+    curb_rises(heights, top, step, steepest_rise)
     for i in range(heights.shape[0]):
         limit = longest_move(top - heights[i])
-        move[i] = max(min(length * step[i] + momentum * move[i], limit), -limit)
-        moved[i] = heights[i] + move[i] + pull * (draped[i] - heights[i])
+        move[i] = max(min(length * step[i] + MOMENTUM * move[i], limit), -limit)
+        moved[i] = heights[i] + move[i] + PULL * (draped[i] - heights[i])
     return result

@@ -11,14 +11,17 @@ from ..geometry.order import ranks_of
 from ._average import FadingAverage
 from ._conjugate import ConjugateGradients
 from ._kinks import Metric
-from ._poles import inner, moved_heights, pole_temperatures
+from ._poles import inner, least_curvatures, moved_heights, pole_temperatures
 from .problem import Problem
 from .schedule import Schedule
 from .tent import Tent, pitch
 
 _CAUTION_LOST, _CAUTION_GAINED = 3, 2  # the steps' factor after a setback, and after a success
 _CG_TOL = 1e-3
-_UNCROWDED = 25  # simplices at a vertex
+_FORGOTTEN_AFTER = 1.5  # e-foldings of the average
+# A vertex in many simplices has little mass in each, which softens its folds as heat does. So its
+# temperature falls with a power of their number.
+_UNCROWDED, _CROWDING = 25, 0.6
 
 
 class LocalMetric:
@@ -38,7 +41,7 @@ class LocalMetric:
         current, tuning = self._current, self.schedule.tuning
         uphill, length = self._newton_step()
         heights, draped = current.heights, current.draped[0]
-        heights = moved_heights(heights, draped, uphill, self._move, length, tuning)
+        heights = moved_heights(heights, draped, uphill, self._move, length, tuning.steepest_rise)
 
         self._trial = trial = pitch(current.problem, heights)
         gain = trial.log_likelihood - self.best.log_likelihood
@@ -57,14 +60,15 @@ class LocalMetric:
         schedule, gradient = self.schedule, self._current.subgradient
         memory = schedule.memory
         self._faded += 1 - memory
-        if self._faded > schedule.tuning.forgotten_after:
+        if self._faded > _FORGOTTEN_AFTER:
             self._average.forget()
             self._faded = 0.0
         # A step that is taken back still teaches the metric about the kinks it ran into.
         self._read_metric(self._trial)
         self._average.add(memory, self._metric)
 
-        uphill = self._solver.solve(gradient, schedule.cg_steps, _CG_TOL)
+        floors = least_curvatures(self._current.heights, gradient)
+        uphill = self._solver.solve(gradient, schedule.cg_steps, _CG_TOL, floors)
         decrease = inner(gradient, uphill)
         if not 0 < decrease < np.inf:
             uphill, decrease = np.zeros_like(uphill), 1e-30
@@ -74,22 +78,20 @@ class LocalMetric:
         schedule, tuning, weights = self.schedule, self.schedule.tuning, tent.problem.weights
         mesh, heights, hosts = tent.mesh, tent.heights, tent.draped[1]
         temperatures = pole_temperatures(
-            mesh, heights, weights, hosts, schedule.temperature, tuning
+            heights, weights, hosts, schedule.temperature, tuning.hidden_heat
         )
-        if tuning.crowding:
-            temperatures *= _shares(tent, _UNCROWDED) ** tuning.crowding
+        if tent.problem.points.shape[1] > 2:
+            temperatures *= _shares(tent, _UNCROWDED) ** _CROWDING
         worth_sampling = mesh.simplices.size >= schedule.sample * len(weights)
         chances = _shares(tent, schedule.sample) if worth_sampling else None
         self._metric.read(mesh, heights, tent.masses, hosts, weights, temperatures, chances)
 
     @property
-    def lost(self) -> bool:
-        """Whether it stands far below its best tent, so that its calm says nothing of that one."""
-        return self._current.log_likelihood < self.best.log_likelihood - self.schedule.tol
-
-    def return_to_best(self) -> None:
-        self._current = self.best
-        self._move.fill(0)
+    def is_calm(self) -> bool:
+        """Far below its best tent, a search's calm says nothing of that one."""
+        schedule = self.schedule
+        is_lost = self._current.log_likelihood < self.best.log_likelihood - schedule.tol
+        return schedule.roughness < schedule.tuning.calm and not is_lost
 
     def reweigh(self, problem: Problem) -> None:
         """Go on with other weights on the same points; the metric is still nearly right."""

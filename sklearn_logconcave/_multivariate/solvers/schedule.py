@@ -8,22 +8,25 @@ import math
 
 from .tunings import Tuning
 
-_COLDEST = 1e-16
-_STEADY_TEMPERATURE = 6e-4
-_SAMPLE = 25  # simplices read for the sake of each vertex
-_TRUSTED_EFFICIENCY = 0.7  # actual over predicted gain, from which a step did as predicted
-
-# Care divides the rates of cooling and fading, and multiplies the conjugate-gradient steps.
 DEFAULT_TOL = 1e-4
-_CARE_PER_DIGIT = 0.4  # for each digit of tolerance beyond the default
+_COLDEST, _HOTTEST = 1e-16, 2e-3
+_STEADY_TEMPERATURE = 6e-4
+_FASTEST_WARMING = 1.1
+_TRUST = 75  # the most that a step may predict, in temperatures
+_TRUSTED_EFFICIENCY = 0.7  # actual over predicted gain, from which a step did as predicted
+_TRAVEL_HEAT = 2.2  # the factor for a step that had to be shortened, and did as predicted
+_WINDOW = 3  # the fewest steps over which gains are measured
+_WATCHED_SHARE = 0.25  # of a long run, since it may be creeping
+
+# Care divides the rates of cooling and fading.
+_CARE_PER_DIGIT, _CARE_PER_ROUND = 0.6, 0.4  # the digits are those beyond the default tolerance
 _SMOOTH_RATIO = 2.8  # predicted decrease over temperature, on ordinary data
 _ROUGHNESS_RATE = 0.2  # the weight of the latest step in the running roughness
-_ROUGH_MEMORY, _ROUGH_CG, _ROUGH_COOLING = 0.35, 0.7, 0.2  # care added by a unit of roughness
+_SAMPLE = 25  # simplices read for the sake of each vertex
 _ROUGH_SAMPLE = 3  # a power: the few stiff kinks of a rough problem must not be missed
 
 _DECREASE_RATE = 0.3  # the weight of the latest step in the typical decrease
 _SETBACK = 3  # in typical decreases
-_REHEATED_DECREASE = 50  # in tolerances
 
 
 class Schedule:
@@ -38,31 +41,36 @@ class Schedule:
     roughness : float
         Zero for ordinary data. It grows where steps predict far more than the temperature
         explains, as for points in convex position; those need more memory and patience.
-    travelling : bool
-        Whether the last step had to be shortened, and did as predicted.
     """
 
-    def __init__(self, tuning: Tuning, tol: float, temperature: float) -> None:
-        self.tuning, self.tol, self.temperature = tuning, tol, temperature
-        self.roughness = 0.0
-        self.travelling = False
-        self.typical_decrease = 0.0
-        self._care = 1 + _CARE_PER_DIGIT * max(math.log10(DEFAULT_TOL / tol), 0)
+    def __init__(self, tuning: Tuning, tol: float, warm: bool, earlier_rounds: int = 0) -> None:
+        self.tuning, self.tol = tuning, tol
+        # A first round has far to go, whatever the tolerance.
+        heat = tuning.warm_heat * (tol if earlier_rounds else DEFAULT_TOL)
+        self.temperature = min(heat, _HOTTEST) if warm else tuning.cold_heat
+        self.roughness = self.typical_decrease = 0.0
+        digits = max(math.log10(DEFAULT_TOL / tol), 0)
+        self._least_care = 1 + _CARE_PER_DIGIT * digits + _CARE_PER_ROUND * earlier_rounds
         self._decrease = 0.0  # what the last step would have predicted at its full length
-        self._gains: list[float] = []  # of each step since the last reheating, on the best value
+        self._gains: list[float] = []  # of each step, on the best value
         self._predicted: list[float] = []
 
     @property
+    def care(self) -> float:
+        return self._least_care + self.tuning.wariness * self.roughness
+
+    @property
     def memory(self) -> float:
-        return 1 - (1 - self.tuning.memory) / (self._care + _ROUGH_MEMORY * self.roughness)
+        return 1 - self.tuning.fading / self.care
 
     @property
     def cg_steps(self) -> int:
-        return round(self.tuning.cg_steps * (self._care + _ROUGH_CG * self.roughness))
+        tuning = self.tuning
+        return round(tuning.cg_steps * (self._least_care + tuning.rough_cg * self.roughness))
 
     @property
     def sample(self) -> float:
-        return _SAMPLE * self._care * (1 + self.roughness) ** _ROUGH_SAMPLE
+        return _SAMPLE * self._least_care * (1 + self.roughness) ** _ROUGH_SAMPLE
 
     @property
     def setback(self) -> float:
@@ -79,7 +87,7 @@ class Schedule:
 
     def allow(self, decrease: float) -> float:
         """Note a step's predicted decrease, and return the step's scale."""
-        allowed = min(decrease, self.tuning.trust * self.temperature)
+        allowed = min(decrease, _TRUST * self.temperature)
         self._decrease = decrease
         self._predicted.append(allowed)
         kept = self.typical_decrease if self._gains else allowed
@@ -90,42 +98,33 @@ class Schedule:
         """Note how much the step improved on the best log-likelihood, and the lowest objective."""
         self._gains.append(gain)
         allowed = self._predicted[-1]
-        self.travelling = allowed < self._decrease and descent > _TRUSTED_EFFICIENCY * allowed
-        if self.travelling:
-            self.temperature *= self.tuning.travel_heat
+        if allowed < self._decrease and descent > _TRUSTED_EFFICIENCY * allowed:
+            self.temperature *= _TRAVEL_HEAT
         self._cool()
 
     def _cool(self) -> None:
-        tuning = self.tuning
-        cooling = 1 - (1 - tuning.cooling) / (self._care + _ROUGH_COOLING * self.roughness)
+        cooling = 1 - self.tuning.cooling / self.care
         factor = math.sqrt(cooling)
-        if self.n_steps >= tuning.window:
+        if self.n_steps >= _WINDOW:
             excess = max(math.log(self._decrease / (_SMOOTH_RATIO * self.temperature)), 0)
             self.roughness += _ROUGHNESS_RATE * (excess - self.roughness)
 
             # Steps that deliver what they predict are still travelling, and need the heat.
-            efficiency = self.gain(tuning.window) / sum(self._predicted[-tuning.window :])
-            log_factor = math.log(cooling) * (1 - efficiency / tuning.steady_efficiency)
-            factor = math.exp(min(log_factor, math.log(tuning.fastest_warming)))
-        self.temperature = min(max(self.temperature * factor, _COLDEST), tuning.hottest)
+            efficiency = self.gain(_WINDOW) / sum(self._predicted[-_WINDOW:])
+            log_factor = math.log(cooling) * (
+                1 - efficiency * self.care / self.tuning.steady_efficiency
+            )
+            factor = math.exp(min(log_factor, math.log(_FASTEST_WARMING)))
+        self.temperature = min(max(self.temperature * factor, _COLDEST), _HOTTEST)
 
     def settled(self) -> bool:
         """Whether both the jitter and the recent progress are small against the tolerance."""
-        if self.typical_decrease >= self.tuning.last_decrease * self.tol:
-            return False
-        excess = self.n_steps - self.tuning.usual_steps
-        watch = max(self.n_steps // 5, excess // 2, self.tuning.watch)
+        tuning, watch = self.tuning, max(int(_WATCHED_SHARE * self.n_steps), _WINDOW)
         return (
-            self.n_steps >= max(watch + 1, self.tuning.fewest_steps)
-            and self.gain(watch) < self.tuning.last_gain * self.tol
+            self.n_steps >= max(tuning.fewest_steps * self._least_care, watch + 1)
+            and self.typical_decrease * math.sqrt(self.care) < tuning.last_decrease * self.tol
+            and self.gain(watch) < tuning.last_gain * self.tol
         )
-
-    def reheat(self) -> None:
-        """Return to a jitter well above the tolerance, and cool more carefully this time."""
-        self._gains, self._predicted = [], []
-        self._care += 1
-        factor = _REHEATED_DECREASE * self.tol / self.typical_decrease
-        self.temperature = min(factor * self.temperature, self.tuning.hottest)
 
 
 class SteadySchedule(Schedule):

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from ..._core.arrays import Floats
 from ..geometry.data_hull import DegenerateGeometryError
+from . import tunings
 from .coarse import Subproblem, coarsen, enough_poles, heavy_points, with_cliffs
+from .knots import has_few_knots
 from .problem import Problem
 from .protocol import Goal, Options, Progress
-from .searches import local_metric_steps, survey_steps, takes_rounds
+from .rounds import first_search, local_metric_steps
 from .shor import shor_steps
 from .tent import Tent, ensure_concave
 from .tilts import normalised, shaped
@@ -18,13 +20,12 @@ from .tilts import normalised, shaped
 SOLVERS = {"local_metric": local_metric_steps, "shor": shor_steps}
 
 # In tolerances.
-_COARSE_TOL = 3
 _POLES_TOL = 0.6  # the rest is for the poles that were left out
 _CLIFF_COST = 0.3
 
-# A survey that only gives a start.
-_LONGEST_SURVEY = 60
-_SURVEY_TOL = 0.1  # over the number of poles, whose fewness costs about 1.5 over it anyway
+# A search that only gives a start.
+_LONGEST_COARSE = 60
+_COARSE_TOL = 0.1  # over the number of poles, whose fewness costs about 1.5 over it anyway
 
 
 class Solution(NamedTuple):
@@ -46,12 +47,8 @@ def solve(
                 if solution.converged or solution.n_iter == options.max_iter:
                     return solution
                 guess = solution.tent.heights
-        if guess is None and takes_rounds(problem, _goal(options, False, confirm)):
-            start, warm = _surveyed_start(problem)
-            return _run(local_metric_steps(start, _goal(options, warm, confirm)), options)
-        if guess is None and (coarse := coarsen(problem)):
-            rough = options._replace(tol=_COARSE_TOL * options.tol, report=None)
-            guess = coarse.lift(solve(coarse.problem, rough, confirm=False).tent, problem).heights
+        if guess is None and (start := _coarse_start(problem, _goal(options, False, confirm))):
+            return _run(local_metric_steps(start, _goal(options, True, confirm)), options)
     return _iterate(problem, options, guess, confirm)
 
 
@@ -59,15 +56,17 @@ def _goal(options: Options, warm: bool, confirm: bool) -> Goal:
     return Goal(options.tol, warm, confirm, may_drop_poles=options.triangulation == "auto")
 
 
-def _surveyed_start(problem: Problem) -> tuple[Tent, bool]:
-    """From a hasty search on fewer poles, which starts from fewer still; and whether it is warm."""
-    coarse = coarsen(problem)
-    if coarse is None:
-        return _start(problem, None)
-    start, warm = _surveyed_start(coarse.problem)
-    rough = Options(tol=_SURVEY_TOL / len(coarse.kept), max_iter=_LONGEST_SURVEY)
-    tent = _run(survey_steps(start, _goal(rough, warm, confirm=False)), rough).tent
-    return coarse.lift(tent, problem), True
+def _coarse_start(problem: Problem, goal: Goal) -> Tent | None:
+    """From one hasty search on fewer poles, which starts from fewer still."""
+    if (coarse := coarsen(problem)) is None:
+        return None
+    start = _coarse_start(coarse.problem, goal)
+    rough = Goal(_COARSE_TOL / len(coarse.kept), warm=start is not None, confirm=False)
+    tuning = tunings.SURVEY if has_few_knots(problem, goal) else tunings.WHOLE
+    search = first_search(start or _start(coarse.problem, None)[0], tuning, rough)
+    while not search.schedule.settled() and search.schedule.n_steps < _LONGEST_COARSE:
+        search.step()
+    return coarse.lift(search.best, problem)
 
 
 def _solve_on_fewer_poles(
