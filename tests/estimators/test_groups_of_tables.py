@@ -137,9 +137,12 @@ def test_a_telling_column_of_zeros_and_ones_gives_true_probabilities(rng):
 
 @pytest.mark.parametrize("share", [0, 0.15])
 def test_a_raw_table_is_classified_as_well_as_by_logistic_regression(share):
-    train, new = (with_gaps(table, share).drop(columns="member") for table in (TABLE, NEW))
+    # Age only repeats the region, and tables of chances are independent of the rest.
+    train, new = (with_gaps(t, share).drop(columns=["member", "age"]) for t in (TABLE, NEW))
     fit = LogConcaveClassifier().fit(train, TABLE.member)
-    numbers = (pd.get_dummies(table.drop(columns=["member", "spent"])) for table in (TABLE, NEW))
+    numbers = (
+        pd.get_dummies(table.drop(columns=["member", "age", "spent"])) for table in (TABLE, NEW)
+    )
     rival = LogisticRegression(max_iter=2000).fit(next(numbers), TABLE.member)
     bar = log_loss(NEW.member, rival.predict_proba(next(numbers)))
     assert log_loss(NEW.member, fit.predict_proba(new)) < (1.05 + share / 2) * bar

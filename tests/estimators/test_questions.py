@@ -131,6 +131,7 @@ def test_imputed_values_beat_the_neighbours_and_the_rest_stay(rng):
     assert np.isnan(gapped).sum() == hidden.sum()
 
 
+@pytest.mark.slow
 def test_draws_for_multiple_imputation_have_the_conditional_spread(rng):
     X = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 2000)
     imputer = lc.LogConcaveImputer(strategy="draw").set_params(estimator__max_components=1).fit(X)
