@@ -14,7 +14,7 @@ AS_GIVEN = Column(0.0, 1.0)
 
 @dataclass(frozen=True, eq=False)
 class Layout(Saved, kind="layout"):
-    """Smooth features keep their units. At a heavy tie they have a level, and else a gap."""
+    """Smooth features keep their units, unless warped. A heavy tie is a level, and a gap."""
 
     columns: tuple[Column, ...]
 
@@ -34,6 +34,10 @@ class Layout(Saved, kind="layout"):
     def sizes(self) -> tuple[int, ...]:
         return level_counts(self.columns)
 
+    @cached_property
+    def is_plain(self) -> bool:
+        return all(column.is_plain for column in self.columns)
+
     def encode(self, X: Floats) -> tuple[Floats, Floats]:
-        """The smooth features and then the levels; and each row's log-density within its levels."""
-        return encode_rows(self.columns, X) if self.sizes else (X, np.zeros(len(X)))
+        """The smooth features and then the levels; and each row's log-slope."""
+        return (X, np.zeros(len(X))) if self.is_plain else encode_rows(self.columns, X)

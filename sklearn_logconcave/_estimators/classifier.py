@@ -18,6 +18,7 @@ from .._columns.reading import Wish
 from .._composite.solvers.classes import Choice, Recipe, Trial, class_chances, pooled_scale
 from .._composite.solvers.families import Factors
 from .._composite.solvers.laying_out import encoded, without_gaps
+from .._composite.solvers.long_tails import with_short_tails
 from .._composite.solvers.protocol import NO_FEATURES, Fit
 from .._core.alerts import warn
 from .._core.arrays import Floats, observed_mean
@@ -44,9 +45,7 @@ from .levelled import LevelledDensity
 from .mle_base import MLEEstimator
 from .multi_density import MultiLogConcaveDensity
 from .nested import OWN_FAMILIES, Nested, declines_weights, has_converged, with_rows
-from .validation import (
-    check_divisible,
-)
+from .validation import check_divisible
 
 # Floors on the spread, in pooled deviations, and the shortest tails, in a class's own. Sharp tails
 # make a classifier overconfident, unless the edges are real.
@@ -62,7 +61,8 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
     It is `QuadraticDiscriminantAnalysis` without the assumption that classes are Gaussian.
     A categorical or few-valued feature has a table of chances in each class, and gaps are taken
     as missing at random. Features that are constant within a class, and classes of very few rows,
-    are given a floor on their spread, taken from the whole table.
+    are given a floor on their spread, taken from the whole table. By default, a feature whose
+    tails are too long for a log-concave density gets a warp, the same in every class.
 
     Parameters
     ----------
@@ -92,8 +92,8 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
     priors_ : ndarray of shape (n_classes,)
     means_ : ndarray of shape (n_classes, n_features)
     estimators_ : list of fitted density estimators
-        None for a class of no weight. Each takes whole rows. Where some features have tables, it
-        holds the density of the others as `estimator_`.
+        None for a class of no weight. Each takes whole rows. Where some features have tables or
+        warps, it holds the log-concave factor as `estimator_`.
     temperature_ : float
     feature_types_ : list of str
     categories_ : list
@@ -175,6 +175,8 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
             if declines_weights(self.estimator):
                 groups = {k: g._replace(weights=None, size=len(g.X)) for k, g in groups.items()}
             layout = self._layout(data, wishes)
+            if not self._has_a_density:
+                layout = with_short_tails(layout, list(groups.values()), shares)
             template = self._given_template(len(layout.smooth), np.random.default_rng(0))
             nested = self._nested(template, X, rows, params)
             if not self._passes_tables_on():
@@ -222,7 +224,7 @@ class LogConcaveClassifier(ClassifierMixin, GroupEstimator):
                 choices = Trial(coded, shares, layout.sizes).rank(recipes, scale, temperature)
             choice, fits = _first_that_fits(choices, scale, fit_each)
         self.temperature_ = choice.temperature
-        if not layout.sizes:
+        if layout.is_plain:
             return fits
         chances = class_chances(coded, shares, layout.sizes, choice.prior_rows)[1]
         return [

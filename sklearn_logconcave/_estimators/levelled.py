@@ -1,4 +1,4 @@
-"""The density of a cluster or a class whose table has categorical or few-valued features."""
+"""The density of a cluster or a class whose table has levelled or warped features."""
 
 from typing import Any
 

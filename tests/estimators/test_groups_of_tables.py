@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.integrate import trapezoid
 from scipy.special import logsumexp, softmax
 from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer, load_iris
@@ -178,3 +179,29 @@ def test_the_chosen_temperature_mends_overconfidence():
     fits = (LogConcaveClassifier(temperature=t).fit(X[::2], y[::2]) for t in ("auto", 1))
     chosen, plain = (log_loss(y[1::2], fit.predict_proba(X[1::2])) for fit in fits)
     assert chosen < 0.7 * plain
+
+
+def test_a_long_tail_is_warped_and_each_class_keeps_a_density(rng):
+    y = np.arange(5000) % 2
+    logs = rng.normal(y, 1.5)
+    X = np.exp(logs)[:, None]
+    fit = LogConcaveClassifier().fit(X[:1000], y[:1000])
+    truth = softmax(stats.norm.logpdf(logs[:, None], [0, 1], 1.5), axis=1)
+    loss = log_loss(y[1000:], fit.predict_proba(X[1000:]))
+    assert loss < log_loss(y[1000:], truth[1000:]) + 0.015
+
+    own, x = fit.estimators_[0], np.sinh(np.linspace(-8, 16, 200_001))
+    density = np.exp(own.score_samples(x[:, None]))
+    assert trapezoid(density, x) == pytest.approx(1, abs=1e-3)
+    assert_allclose(own.distribution_.pdf(x[::5000]), density[::5000], atol=1e-9)
+    draws = own.sample(2000, random_state=0)[:, 0]
+    assert stats.kstest(draws, own.distribution_.cdf).pvalue > 0.01
+
+    in_other_units = LogConcaveClassifier().fit(1e6 * X[:1000] - 3, y[:1000])
+    assert_allclose(in_other_units.predict_proba(1e6 * X - 3), fit.predict_proba(X), atol=1e-4)
+
+
+def test_log_concave_classes_of_unlike_scale_get_no_warp(rng):
+    y = np.arange(1000) % 2
+    X = rng.exponential(1 + 30 * y[:, None], (1000, 2))
+    assert not hasattr(LogConcaveClassifier().fit(X, y).estimators_[0], "estimator_")

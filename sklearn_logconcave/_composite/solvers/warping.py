@@ -21,7 +21,7 @@ from .table import robust_frame
 _MOST_ROWS = 2000
 _MOST_PARTS, _ROWS_PER_PARAMETER = 6, 6
 _WIDTHS = np.geomspace(1e-3, 3, 8)  # of an asinh, in the column's scale
-_REACH = 5  # times the furthest row, to which an asinh bends
+REACH = 5  # times the furthest row, to which an asinh bends
 _SWEEPS = 2
 _STEPS = 8  # of each EM
 _PRICE, _PRICE_PER_ROW = 3.0, 0.003  # of a warp, in total log-likelihood
@@ -61,7 +61,7 @@ def _candidates(z: Floats, shares: Floats) -> list[Asinh]:
     """Centred on either end, which is a logarithm, and on the middle, for two long tails."""
     (middle,), (scale,) = robust_frame(z[:, None], shares)
     return [
-        Asinh(float(centre), float(width), float(_REACH * np.abs(z - centre).max() / width))
+        Asinh(float(centre), float(width), float(REACH * np.abs(z - centre).max() / width))
         for centre in (z.min(), middle, z.max())
         for width in scale * _WIDTHS
     ]
