@@ -30,13 +30,16 @@ class Saved:
         """For a kind that older formats have: `convert` takes its fields."""
         Saved._kinds[kind] = convert
 
+    def _saved_fields(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}  # type: ignore[arg-type]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, (FORMAT_VERSION, to_plain(self))
 
 
 def to_plain(value: Any) -> Any:
     if isinstance(value, Saved):
-        state = {item.name: to_plain(getattr(value, item.name)) for item in fields(value)}  # type: ignore[arg-type]
+        state = {name: to_plain(item) for name, item in value._saved_fields().items()}
         return {"saved_kind": value._kind, **state}
     if type(value) is tuple:
         return tuple(map(to_plain, value))

@@ -10,6 +10,7 @@ from saved_models import fitted_models, outputs
 from sklearn.base import clone
 
 import sklearn_logconcave as lc
+from sklearn_logconcave._composite.distributions.packed import EVERY_PART, gaussians
 from sklearn_logconcave._core import saving
 
 
@@ -106,3 +107,19 @@ def test_a_newer_format_is_refused(models, monkeypatch):
     for data in pickles:
         with pytest.raises(ValueError, match=r"saved in format 99.*Upgrade"):
             pickle.loads(data)
+
+
+@pytest.mark.parametrize("width", [1.0, 1e-9])
+def test_compact_parts_score_the_same_and_are_saved_without_loss(rng, width):
+    rotations = np.linalg.qr(rng.normal(size=(50, 8, 8)))[0]
+    parts = gaussians(rng.normal(size=(50, 8)), rotations / np.append(np.ones(7), width))
+    X, compact = parts.draw(np.ones(50, dtype=np.intp), rng), parts.compact()
+    opened = pickle.loads(pickle.dumps(compact))
+    exact, rounded, saved = (
+        np.diag(own.add_log_densities(X, np.zeros((50, 50)), EVERY_PART))
+        for own in (parts, compact, opened)
+    )
+    assert_allclose(rounded, exact, atol=1e-5)
+    assert (saved == rounded).all()
+    # A part that is nearly flat needs all its digits.
+    assert (len(pickle.dumps(compact)) < 0.7 * len(pickle.dumps(parts))) == (width == 1)

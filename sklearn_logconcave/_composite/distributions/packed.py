@@ -1,7 +1,7 @@
 """Any number of Gaussians, copulas and sets of independent sources, in a few arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -31,6 +31,10 @@ _CANDIDATES = 48  # among which a draw of independent sources' gaps is chosen
 _CELLS, _CELLS_PER_DEVIATION = 256, 10
 _LEAST_MASS = 1e-11  # less drowns in the FFT's rounding
 
+# Positions need double precision, since a part can be narrow and far out. These do not.
+_MAGNITUDES = "unmixings", "heights", "rates"
+_MOST_DISTORTION = 1e-3  # of a part's sources, by rounding its unmixing
+
 
 class Part(NamedTuple):
     family: int
@@ -50,6 +54,22 @@ class PackedParts(Saved, kind="packed_parts"):
     knots: Floats
     heights: Floats
     rates: Floats  # of each margin's two tails
+
+    def __post_init__(self) -> None:
+        for name in _MAGNITUDES:
+            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=np.float64))
+
+    def _saved_fields(self) -> dict[str, Any]:
+        state = super()._saved_fields()
+        return state | {name: _narrowest(state[name]) for name in _MAGNITUDES}
+
+    def compact(self) -> "PackedParts":
+        """The same to some seven digits, in a form that is saved in less space."""
+        unmixings, heights, rates = (_rounded(getattr(self, name)) for name in _MAGNITUDES)
+        distortion = np.abs(self._mixings @ (unmixings - self.unmixings)).max(initial=0)
+        if not distortion < _MOST_DISTORTION:
+            unmixings = self.unmixings
+        return replace(self, unmixings=unmixings, heights=heights, rates=rates)
 
     def __len__(self) -> int:
         return len(self.families)
@@ -174,6 +194,18 @@ class PackedParts(Saved, kind="packed_parts"):
         means = self._kernel.margin_moments()[0]
         mixed = self.origins + np.einsum("pi,pij->pj", means, self._mixings)
         return np.where(self.families[:, None] == COPULA, means, mixed)
+
+
+def _rounded(values: Floats) -> Floats:
+    """To the digits of single precision, but not to its range."""
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(mantissas.astype(np.float32).astype(np.float64), exponents)
+
+
+def _narrowest(values: Floats) -> np.ndarray:
+    with np.errstate(over="ignore", under="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values) else values
 
 
 def _unit_frames(count: int) -> tuple[np.ndarray, Floats, Floats]:

@@ -5,6 +5,7 @@ and fits the parts in each family. The folds' models are averaged, and nothing i
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -73,7 +74,9 @@ class Stacked(NamedTuple):
             w / len(c.models) for c, w in zip(self.candidates, self.weights) for _ in c.models
         ]
         whole = blend(weights, [model for c in self.candidates for model in c.models])
-        return whole.reweighted(whole.weights)
+        whole = whole.reweighted(whole.weights)
+        # The parts of one feature are small anyway, and its CDF is exact to rounding.
+        return replace(whole, packed=whole.packed.compact()) if whole.d > 1 else whole
 
     def fold_mixtures(self) -> list[LatentMixture]:
         """Each has not seen the rows of its fold."""
