@@ -113,3 +113,13 @@ def test_every_row_gets_a_training_score_whatever_its_weight(rng):
     assert np.average(flags < 0, weights=weights) == pytest.approx(0.1, abs=0.01)
     unused = weights == 0
     assert_allclose(detector.training_scores_[unused], detector.score_samples(X[unused]))
+
+
+@pytest.mark.parametrize("contamination", [0.01, "auto"])
+def test_a_rare_combination_of_categories_alone_is_the_strangest(rng, contamination):
+    answers = np.repeat(rng.choice(["no", "yes"], (600, 1)), 4, axis=1)
+    answers[0] = ["no", "yes", "no", "yes"]
+    detector = LogConcaveOutlierDetector(contamination=contamination)
+    assert detector.fit_predict(answers)[0] == -1
+    assert detector.training_scores_.argmin() == 0
+    assert (detector.predict(answers[1:]) < 0).mean() <= 0.01

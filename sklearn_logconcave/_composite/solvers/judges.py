@@ -67,10 +67,10 @@ def sharp_judges(columns: tuple[Column, ...], mixtures: list[LatentMixture]) -> 
 
 def _core_rows(data: Data, sizes: tuple[int, ...]) -> np.ndarray:
     """The likeliest under one Gaussian, which is refitted to them."""
-    core, smooth = (
-        np.arange(len(data.X)),
-        data._replace(X=data.X[:, : data.X.shape[1] - len(sizes)]),
-    )
+    core = np.arange(len(data.X))
+    smooth = data._replace(X=data.X[:, : data.X.shape[1] - len(sizes)])
+    if not smooth.X.size:
+        return core
     for _ in range(_TRIMMING_STEPS):
         single = quick_classes(
             smooth.take(core), (), 1, np.random.default_rng(0), shape=_FULL, steps=1
