@@ -14,7 +14,7 @@ from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from tables import tables
+from tidy_tables import tables
 
 from sklearn_logconcave import LogConcaveClassifier, LogConcaveMixture
 

@@ -18,7 +18,7 @@ from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KernelDensity
 from sklearn.preprocessing import scale
-from tables import tables
+from tidy_tables import tables
 
 import sklearn_logconcave as lc
 

@@ -13,7 +13,7 @@ fit <- switch(peer,
   cnmlcd = function() cnmlcd(x),
   logconcens = function() logcon(x),
   LogConcDEAD = function() mlelcd(X),
-  fmlogcondens = function() fmlcd(X)
+  fmlogcondens = function() { set.seed(0); fmlcd(X) }
 )
 elapsed <- function(calls) system.time(for (i in seq_len(calls)) result <<- fit())[["elapsed"]] / calls
 seconds <- elapsed(1)
