@@ -17,6 +17,9 @@ from tables import REGIONS, customers, with_gaps
 
 import sklearn_logconcave as lc
 from sklearn_logconcave import LogConcaveClassifier, LogConcaveMixture
+from sklearn_logconcave._composite.solvers.selection import Selector
+from sklearn_logconcave._core.data import Data
+from sklearn_logconcave._estimators.components import own_family
 
 TABLE, NEW = customers(900), customers(2000, 1)
 IRIS, SPECIES = load_iris(return_X_y=True)
@@ -205,3 +208,13 @@ def test_log_concave_classes_of_unlike_scale_get_no_warp(rng):
     y = np.arange(1000) % 2
     X = rng.exponential(1 + 30 * y[:, None], (1000, 2))
     assert not hasattr(LogConcaveClassifier().fit(X, y).estimators_[0], "estimator_")
+
+
+def test_spare_components_lose_on_held_out_rows(rng):
+    """They would win if the start, which has seen every row, were scored as it is."""
+    probes, gains = {"copula": own_family(lc.LogConcaveCopulaDensity(), 2)}, []
+    for X in rng.normal(size=(3, 200, 2)):
+        selector = Selector(Data(X, None, len(X), ["x", "y"]), (), np.zeros(2), probes, rng)
+        few, many = (selector.choose(k, ["copula"], for_count=True).gaussian for k in (1, 8))
+        gains.append(many - few)
+    assert np.mean(gains) < 0

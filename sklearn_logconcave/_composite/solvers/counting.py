@@ -4,7 +4,7 @@ from .folds import lead
 from .selection import Choice, Selector
 from .stacking import growing_counts
 
-_COUNT_ERRORS = 2.0  # standard errors by which more components must lead
+_COUNT_ERRORS = 1.5  # standard errors by which more components must lead
 _COUNT_MARGIN = 0.005  # and in mean log-likelihood: a large sample can tell any trifle apart
 _MOST_COMPONENTS = 50
 _PATIENCE = 2  # counts without a lead

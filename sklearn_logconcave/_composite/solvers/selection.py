@@ -17,7 +17,7 @@ from .em import EM
 from .families import with_floors, with_levels
 from .folds import deal, lead, out_of_fold, splits_of
 from .gaussians import Gaussians, one_hot
-from .latent_classes import Classes, Levels, from_members, likeliest_classes
+from .latent_classes import Classes, Levels, from_members, improve, likeliest_classes
 from .parts import draw_shares, fit_parts
 from .protocol import Family
 from .starts import compact_start, connected_labels, gaussian_starts, unit_view
@@ -32,6 +32,7 @@ _PROBE_STEPS = 4
 _PROBE_MARGIN = 0.25  # in total log-likelihood for each feature, by which a later start must lead
 _FAMILY_ERRORS = {"exact": 3.0, "copula": 1.0}  # standard errors by which another family must lead
 _REDRAWS = 2
+_FORGETTING_STEPS = 5
 
 
 class Start(NamedTuple):
@@ -113,7 +114,7 @@ class Selector:
         family = self._best_family({name: found[name] for name in families if name in found})
         if for_count:
             # Small clusters cannot pay for a shape of their own.
-            found |= self._scores(rivals[0], ["Gaussian"], 0)
+            found["Gaussian"] = self._gaussian_scores(rivals[0])
         gaussian = self.mean(found["Gaussian"]) if "Gaussian" in found else -np.inf
         return Choice(rivals + spare, family, max(found.values(), key=self.mean), gaussian)
 
@@ -183,6 +184,18 @@ class Selector:
             return model.log_density(self.sample.X[test])
 
         return {family: out_of_fold(partial(score, family), self._folds) for family in families}
+
+    def _gaussian_scores(self, start: Start) -> Floats:
+        """Out of fold. The start has seen every row, so EM must first forget those held out."""
+        members = _members(start, self.sample.X)
+
+        def score(train: np.ndarray, test: np.ndarray) -> Floats:
+            data = self.sample.take(train)
+            classes = from_members(data, Levels(data, self._sizes), members[:, train])
+            mixture = improve(classes, data, 0, _FORGETTING_STEPS).mixture()
+            return mixture.log_density(self.sample.X[test])
+
+        return out_of_fold(score, self._folds)
 
 
 def _members(start: Start, rows: Floats) -> Floats:
