@@ -14,7 +14,7 @@ from .tunings import WHOLE
 
 _FIRST_FIT = Options(tol=2e-3, max_iter=7, provisional=True)
 _NEW_ROWS_FIT = Options(tol=2e-3, max_iter=2, provisional=True)
-_STEPS = 2
+_STEPS = 3  # with two, EM ends lower on three real problems of four
 _LEAST_WEIGHT = 1e-6  # of the largest, for rows that have left but still hold a pole
 _MOST_LEFT = 0.3  # share of such poles at which the problem is made anew
 
