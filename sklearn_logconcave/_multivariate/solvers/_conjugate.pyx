@@ -12,18 +12,16 @@ from libc.string cimport memset
 from ..._core._buffer cimport Buffer, renew
 from ..._core._team cimport MAX_PARTS, Task, Team, current_team
 from ._average cimport Block, Cell, FadingAverage
-from ._kinks cimport Entry
 
 import numpy as np
 
 cdef enum:
     WIDTH = 4
 
-# A row of -L is cut into runs of equal length: a loop over ragged rows would stall at each end.
+# A row of -(L + C) is cut into runs of equal length: a loop over ragged rows would stall at each end.
 cdef struct Part:
     Buffer values, columns, rows  # of the runs
-    Buffer couplings  # of -C, below the diagonal
-    Py_ssize_t n_runs, n_couplings
+    Py_ssize_t[MAX_PARTS + 1] starts  # of the runs whose columns are in each block, up to this one
     # Inner products over the block
     double curvature, residual_square, residual_product, product_square
 
@@ -40,37 +38,37 @@ cdef struct Job:
     double length, momentum
 
 
-cdef void forward(const Part* part, double* v) noexcept nogil:
-    """Overwrite v with (I + L)^-1 v."""
+cdef void gather(const Part* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
+    """Add the runs into that block's columns, times v. Within the block, v becomes (I + L)^-1 v."""
     cdef const double* values = <double*>part.values.data
     cdef const int* columns = <int*>part.columns.data
     cdef const int* rows = <int*>part.rows.data
     cdef Py_ssize_t run, e
-    for run in range(part.n_runs):
+    for run in range(part.starts[block], part.starts[block + 1]):
         e = run * WIDTH
-        v[rows[run]] += (
+        out[rows[run]] += (
             (values[e] * v[columns[e]] + values[e + 1] * v[columns[e + 1]])
             + (values[e + 2] * v[columns[e + 2]] + values[e + 3] * v[columns[e + 3]])
         )
 
 
-cdef void backward(const Part* part, double* v) noexcept nogil:
-    """Overwrite v with (I + L')^-1 v."""
+cdef void scatter(const Part* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
+    """The transpose of `gather`. Within the block, v becomes (I + L')^-1 v."""
     cdef const double* values = <double*>part.values.data
     cdef const int* columns = <int*>part.columns.data
     cdef const int* rows = <int*>part.rows.data
     cdef Py_ssize_t run, j
     cdef double[WIDTH] sums
-    for run in range(part.n_runs - 1, -1, -1):
+    for run in range(part.starts[block + 1] - 1, part.starts[block] - 1, -1):
         # All loads come before any store, and the filling zeros are stored first.
         for j in range(WIDTH):
-            sums[j] = v[columns[run * WIDTH + j]] + values[run * WIDTH + j] * v[rows[run]]
+            sums[j] = out[columns[run * WIDTH + j]] + values[run * WIDTH + j] * v[rows[run]]
         for j in range(WIDTH - 1, -1, -1):
-            v[columns[run * WIDTH + j]] = sums[j]
+            out[columns[run * WIDTH + j]] = sums[j]
 
 
-cdef void lay_out(const Job* job, Py_ssize_t index) noexcept nogil:
-    """Scale a block into runs and couplings, and sweep the right-hand side."""
+cdef void cut_runs(const Job* job, Py_ssize_t index, Py_ssize_t other) noexcept nogil:
+    """Scale the block's entries in the columns of another, and append them as runs."""
     cdef const Block* block = job.blocks + index
     cdef Part* part = job.parts + index
     cdef const Py_ssize_t* starts = <Py_ssize_t*>block.starts.data
@@ -79,31 +77,31 @@ cdef void lay_out(const Job* job, Py_ssize_t index) noexcept nogil:
     cdef double* values = <double*>part.values.data
     cdef int* columns = <int*>part.columns.data
     cdef int* rows = <int*>part.rows.data
-    cdef Entry* coupling = <Entry*>part.couplings.data
-    cdef Py_ssize_t first = block.first, row, e
-    cdef Py_ssize_t size = 0, n_runs = 0, j
+    cdef size_t first = job.blocks[other].first, width = job.blocks[other].end - first
+    cdef Py_ssize_t n_runs = part.starts[other], size, row, e, j
     cdef int column
-    cdef double value, row_scale
-    for row in range(first, block.end):
-        row_scale = -scale[row]
-        for e in range(starts[row - first], starts[row - first + 1]):
-            column = cells[e].column
-            value = (cells[e].older + cells[e].recent) * row_scale * scale[column]
-            if column < first:
-                coupling.row, coupling.column, coupling.value = row, column, value
-                coupling += 1
-            else:
-                values[size], columns[size] = value, column
-                size += 1
+    cdef double row_scale
+    for row in range(block.first, block.end):
+        row_scale, size = -scale[row], n_runs * WIDTH
+        for e in range(starts[row - block.first], starts[row - block.first + 1]):
+            column = columns[size] = cells[e].column
+            values[size] = (cells[e].older + cells[e].recent) * row_scale * scale[column]
+            size += column - first < width
         # Zeros fill the last run; those that spill into the next are overwritten.
         for j in range(WIDTH):
             values[size + j], columns[size + j] = 0, first
         while n_runs * WIDTH < size:
             rows[n_runs] = row
             n_runs += 1
-        size = n_runs * WIDTH
-    part.n_runs, part.n_couplings = n_runs, coupling - <Entry*>part.couplings.data
-    forward(part, job.residual)
+    part.starts[other + 1] = n_runs
+
+
+cdef void lay_out(const Job* job, Py_ssize_t index) noexcept nogil:
+    """Also sweep the right-hand side."""
+    cdef Py_ssize_t other
+    for other in range(index + 1):
+        cut_runs(job, index, other)
+    gather(job.parts + index, index, job.residual, job.residual)
 
 
 cdef void turn(const Job* job, Py_ssize_t index) noexcept nogil:
@@ -117,33 +115,24 @@ cdef void turn(const Job* job, Py_ssize_t index) noexcept nogil:
         job.direction[i] = job.residual[i] + momentum * job.direction[i]
     for i in range(first, end):
         job.swept[i] = job.direction[i]
-    backward(job.parts + index, job.swept)
-
-
-cdef void add_couplings(const Job* job, Py_ssize_t index) noexcept nogil:
-    """The block's rows of C times `swept`. Later blocks hold the part above the diagonal."""
-    cdef Py_ssize_t first = job.blocks[index].first, end = job.blocks[index].end, other, e
-    cdef const Entry* entries
-    for other in range(index, job.n_parts):
-        entries = <Entry*>job.parts[other].couplings.data
-        for e in range(job.parts[other].n_couplings):
-            if other == index:
-                job.product[entries[e].row] -= entries[e].value * job.swept[entries[e].column]
-            elif first <= entries[e].column < end:
-                job.product[entries[e].column] -= entries[e].value * job.swept[entries[e].row]
+    scatter(job.parts + index, index, job.swept, job.swept)
 
 
 cdef void multiply(const Job* job, Py_ssize_t index) noexcept nogil:
-    cdef Py_ssize_t first = job.blocks[index].first, end = job.blocks[index].end, i
+    cdef Py_ssize_t first = job.blocks[index].first, end = job.blocks[index].end, i, other
     cdef Part* part = job.parts + index
     cdef double curvature = 0, residual_square = 0, residual_product = 0, product_square = 0
     cdef double product
     for i in range(first, end):
-        job.product[i] = job.direction[i] - job.swept[i]
-    add_couplings(job, index)
-    forward(part, job.product)
+        job.product[i] = job.swept[i] - job.direction[i]
+    # The runs hold -C, and later blocks its part above the diagonal.
+    for other in range(index):
+        gather(part, other, job.swept, job.product)
+    for other in range(index + 1, job.n_parts):
+        scatter(job.parts + other, index, job.swept, job.product)
+    gather(part, index, job.product, job.product)
     for i in range(first, end):
-        product = job.product[i] = job.product[i] + job.swept[i]
+        product = job.product[i] = job.swept[i] - job.product[i]
         curvature += product * job.direction[i]
         residual_square += job.residual[i] * job.residual[i]
         residual_product += job.residual[i] * product
@@ -194,7 +183,6 @@ cdef class ConjugateGradients:
             free(self.parts[index].values.data)
             free(self.parts[index].columns.data)
             free(self.parts[index].rows.data)
-            free(self.parts[index].couplings.data)
 
     cdef make_room(self):
         cdef const Block* block
@@ -204,12 +192,11 @@ cdef class ConjugateGradients:
             block, part = &self.average.blocks[index], &self.parts[index]
             rows = block.end - block.first
             count = (<Py_ssize_t*>block.starts.data)[rows]
-            runs = count // WIDTH + rows + 2
+            runs = count // WIDTH + (index + 1) * rows + 2
             if not (
                 renew(&part.values, runs * WIDTH * sizeof(double))
                 and renew(&part.columns, runs * WIDTH * sizeof(int))
                 and renew(&part.rows, runs * sizeof(int))
-                and renew(&part.couplings, min(index, 1) * count * sizeof(Entry))
             ):
                 raise MemoryError
 
