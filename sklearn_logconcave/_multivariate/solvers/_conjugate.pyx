@@ -16,7 +16,7 @@ from ._average cimport Block, Cell, FadingAverage
 import numpy as np
 
 cdef enum:
-    WIDTH = 4
+    WIDTH = 8
 
 # A row of -(L + C) is cut into runs of equal length: a loop over ragged rows would stall at each end.
 cdef struct Part:
@@ -43,13 +43,14 @@ cdef void gather(const Part* part, Py_ssize_t block, const double* v, double* ou
     cdef const double* values = <double*>part.values.data
     cdef const int* columns = <int*>part.columns.data
     cdef const int* rows = <int*>part.rows.data
-    cdef Py_ssize_t run, e
+    cdef Py_ssize_t run, j
+    cdef double[2] sums  # two chains of additions are half as long as one
     for run in range(part.starts[block], part.starts[block + 1]):
-        e = run * WIDTH
-        out[rows[run]] += (
-            (values[e] * v[columns[e]] + values[e + 1] * v[columns[e + 1]])
-            + (values[e + 2] * v[columns[e + 2]] + values[e + 3] * v[columns[e + 3]])
-        )
+        for j in range(2):
+            sums[j] = values[run * WIDTH + j] * v[columns[run * WIDTH + j]]
+        for j in range(2, WIDTH):
+            sums[j % 2] += values[run * WIDTH + j] * v[columns[run * WIDTH + j]]
+        out[rows[run]] += sums[0] + sums[1]
 
 
 cdef void scatter(const Part* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
