@@ -182,7 +182,10 @@ def test_samples_of_a_metric_average_to_it(rng):
     ).all()
 
 
-@pytest.mark.parametrize(("n", "d"), [(40, 2), (40, 3), (40, 4), (5200, 2)])
+FOUR_BLOCKS = pytest.param(100_000, 2, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("n", "d"), [(40, 2), (40, 3), (40, 4), (5200, 2), FOUR_BLOCKS])
 def test_metrics_are_averaged_and_solved(rng, n, d):
     problem = problem_of(rng.normal(size=(n, d)))
     rows = shuffled(n, rng)
