@@ -39,9 +39,11 @@ def find_comb(cells: Floats, shares: Floats, counts: Floats) -> Comb | None:
     bandwidth = max(_BANDWIDTH, np.median(widths))
     edges = np.linspace(low, high, int(np.ceil((high - low) / bandwidth * _BINS_PER_BANDWIDTH)) + 1)
     width, bins = edges[1] - edges[0], np.searchsorted(edges[1:-1], centres)
+    # A lone bin needs no smoothing, and may be so narrow that its kernel would fill the memory.
+    spread = bandwidth / width if len(edges) > 2 else 1
 
     def smoothed(weights: Floats) -> Floats:
-        masses = gaussian_filter1d(np.bincount(bins, weights, len(edges) - 1), bandwidth / width)
+        masses = gaussian_filter1d(np.bincount(bins, weights, len(edges) - 1), spread)
         return masses + _EVEN_SHARE * shares.sum() / len(masses)
 
     def kept(seen: Floats, trust: float, discount: float) -> Floats:
