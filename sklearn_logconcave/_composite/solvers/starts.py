@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
+from scipy.spatial.distance import pdist
 from sklearn.cluster import KMeans, SpectralClustering
 
 from ..._core.arrays import Floats, weighted_covariance, weighted_sum
@@ -84,7 +85,7 @@ def _systematic_sample(data: Data, fewest: int, most: int) -> np.ndarray:
 
 
 def _ward(X: Floats, k: int) -> np.ndarray:
-    return fcluster(ward(X), k, criterion="maxclust") - 1
+    return fcluster(ward(pdist(X)), k, criterion="maxclust") - 1
 
 
 def _partitions(data: Data, k: int, generator: np.random.Generator) -> Iterator[np.ndarray]:
