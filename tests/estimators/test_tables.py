@@ -12,6 +12,7 @@ from sklearn.model_selection import KFold
 from tables import REGION_CHANCES, REGIONS, customers, with_gaps
 
 from sklearn_logconcave import AutoLogConcaveDensity, LogConcaveDensity, MultiLogConcaveDensity
+from sklearn_logconcave._columns.favourites import find_comb
 
 TABLE = customers(1500)
 QUICK = {"max_components": 3, "cv": 3}
@@ -221,3 +222,24 @@ def test_a_table_that_is_sorted_by_cluster_is_fitted_as_if_shuffled(rng):
     X = rng.normal(size=(600, 2)) + np.repeat(rng.normal(0, 10, size=(6, 2)), 100, axis=0)
     ordered, shuffled = (AutoLogConcaveDensity(**QUICK).fit(own) for own in (X, rng.permutation(X)))
     assert (ordered.score_samples(X) == shuffled.score_samples(X)).all()
+
+
+@pytest.mark.parametrize("n", [2, 4, 6])
+def test_a_few_values_give_far_points_a_score(rng, n):
+    fit = AutoLogConcaveDensity().fit(rng.normal(size=n))
+    scores = fit.score_samples([[-1e6], [-10], [10], [1e6]])
+    assert -np.inf < scores[0] < scores[1]
+    assert -np.inf < scores[3] < scores[2]
+
+
+def test_values_that_differ_by_rounding_are_one_level():
+    x = np.repeat([0.1 + 0.2, 0.3, 0.7 - 0.4, 0.6], [20, 40, 20, 20])
+    fit = AutoLogConcaveDensity().fit(x)
+    assert np.ptp(fit.score_samples(x[:80, None])) < 1e-9
+    assert np.mean(fit.sample(2000, random_state=0) == 0.3) == pytest.approx(0.8, abs=0.04)
+
+
+def test_a_tie_of_next_to_no_width_needs_no_smoothing():
+    """Its one bin is so narrow that a kernel in bins would not fit in memory."""
+    comb = find_comb(np.array([[0, 1e-12]]), np.ones(1), np.array([5.0]))
+    assert -np.inf < comb.gain <= 0

@@ -39,8 +39,12 @@ def values_of(table: Table, j: int) -> Values:
     origin, scale = table.origin[j], table.scale[j]
     independent = np.diff(table.groups, prepend=-1) > 0
     shares, counts = (np.bincount(which, w[seen]) for w in (table.data.shares, independent))
+    # Values that differ by rounding alone are one: the most frequent of them.
+    standardised, twins = np.unique(standardise(given, origin, scale), return_inverse=True)
+    leaders = np.lexsort((counts, twins))[np.bincount(twins).cumsum() - 1]
+    shares, counts = np.bincount(twins, shares), np.bincount(twins, counts)
     frame = float(origin), float(scale), float(table.resolution[j] / scale)
-    return Values(given, standardise(given, origin, scale), shares, counts, *frame)
+    return Values(given[leaders], standardised, shares, counts, *frame)
 
 
 def encode(table: Table, columns: Sequence[Column]) -> tuple[Data, Floats]:

@@ -42,7 +42,9 @@ def tabulate_around(
     kept = slice(max(held[0] - 1, 0), held[-1] + 2)
     grid, values = grid[kept], values[kept]
     rates = (values[[1, -2]] - values[[0, -1]]) / np.diff(grid)[[0, -1]]
-    left, right = np.where((values[[0, -1]] > floor) & (rates > 0), rates, np.inf).tolist()
+    # A Gaussian tail passes the floor too, but a far point must still get a score.
+    goes_on = np.isfinite(log_density(grid[[0, -1]])) & (rates > 0)
+    left, right = np.where(goes_on, rates, np.inf).tolist()
     return PiecewiseLogLinear(grid, values - values.max(), (left, right)).normalised()
 
 
