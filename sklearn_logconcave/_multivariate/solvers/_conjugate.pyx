@@ -18,7 +18,7 @@ import numpy as np
 cdef enum:
     WIDTH = 8
 
-# A row of -(L + C) is cut into runs of equal length: a loop over ragged rows would stall at each end.
+# A row of -(L + C) is cut into equal runs: a loop over ragged rows would stall at each end.
 cdef struct Part:
     Buffer values, columns, rows  # of the runs
     Py_ssize_t[MAX_PARTS + 1] starts  # of the runs whose columns are in each block, up to this one
@@ -39,7 +39,10 @@ cdef struct Job:
 
 
 cdef void gather(const Part* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
-    """Add the runs into that block's columns, times v. Within the block, v becomes (I + L)^-1 v."""
+    """Add to `out` the product of v with the part's runs in that block's columns.
+
+    For the part's own block, with v as `out`, this is the sweep that makes v (I + L)^-1 v.
+    """
     cdef const double* values = <double*>part.values.data
     cdef const int* columns = <int*>part.columns.data
     cdef const int* rows = <int*>part.rows.data
@@ -54,7 +57,7 @@ cdef void gather(const Part* part, Py_ssize_t block, const double* v, double* ou
 
 
 cdef void scatter(const Part* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
-    """The transpose of `gather`. Within the block, v becomes (I + L')^-1 v."""
+    """The transpose of `gather`, whose sweep makes v (I + L')^-1 v."""
     cdef const double* values = <double*>part.values.data
     cdef const int* columns = <int*>part.columns.data
     cdef const int* rows = <int*>part.rows.data
@@ -98,7 +101,7 @@ cdef void cut_runs(const Job* job, Py_ssize_t index, Py_ssize_t other) noexcept 
 
 
 cdef void lay_out(const Job* job, Py_ssize_t index) noexcept nogil:
-    """Also sweep the right-hand side."""
+    """Cut a block into runs, and sweep the right-hand side."""
     cdef Py_ssize_t other
     for other in range(index + 1):
         cut_runs(job, index, other)
