@@ -49,7 +49,7 @@ def blunt_judges(
         counts = np.minimum(_COUNTS, int(own.size / _ROWS_PER_PART) + 1).tolist()
         return tuple(
             quick_classes(
-                own.take(rows), sizes, k, generator, whole.take(rows), None, shape, _STEPS
+                own.take(rows), sizes, k, generator, whole.take(rows), shape, _STEPS
             ).mixture()
             for shape, rows in ((_FULL, core), (_DIAGONAL, np.arange(len(own.X))))
             for k in counts

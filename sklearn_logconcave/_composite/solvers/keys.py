@@ -1,6 +1,6 @@
 """A column whose values nearly decide others, as a month does a price index, or a code its name.
 
-k-means does not see such a link, so some mixtures start from that column's values instead.
+No single cut gains from such a link, so some mixtures start from that column's values instead.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from ..._core.arrays import Floats
 from ..._core.data import Data
+from .gaussians import kmeans
 
 _MOST_ROWS, _MOST_COLUMNS = 5000, 50
 _MOST_VALUES, _ROWS_PER_VALUE = 100, 15
@@ -45,6 +46,18 @@ def find_key(X: Floats, data: Data) -> np.ndarray | None:
     return (
         np.unique(X[:, best], return_inverse=True)[1] if told[best] > _LEAST_INFORMATION else None
     )
+
+
+def split_within(
+    key: np.ndarray, points: Floats, shares: Floats, k: int, generator: np.random.Generator
+) -> np.ndarray:
+    """Labels by k-means within each value of the key: k clusters for a value of average share."""
+    labels, values, total = np.empty(len(key), dtype=np.intp), np.unique(key), 0
+    for rows in (key == value for value in values):
+        count = max(round(k * len(values) * shares[rows].sum()), 1)
+        labels[rows] = total + kmeans(points[:, rows], shares[rows], count, generator)
+        total += count
+    return labels
 
 
 def _information(first: np.ndarray, second: np.ndarray, shares: Floats, size: float) -> float:

@@ -21,7 +21,6 @@ _RENEWAL = 4  # steps after which each row looks at all the parts again
 _PRIOR_ROWS = 0.5  # of the whole table's chances, in each part's
 _PRIOR_ROWS_PER_LEVEL = 0.1  # or that many for each level, if it is more
 _LEVEL_WIDTH = 12  # coordinates in which k-means sees a table's levels
-_LEVEL_WEIGHT = 1.0
 
 
 class Classes(NamedTuple):
@@ -105,7 +104,7 @@ class Levels:
                 if size <= _LEVEL_WIDTH
                 else np.random.default_rng(0).normal(size=(_LEVEL_WIDTH, size)) / _LEVEL_WIDTH**0.5
             )
-            blocks.append(_LEVEL_WEIGHT * corners @ self._hot[first : first + size])
+            blocks.append(corners @ self._hot[first : first + size])
         return np.vstack(blocks)
 
 
@@ -175,55 +174,54 @@ def thinned(data: Data, most: int, generator: np.random.Generator) -> Data:
     )
 
 
+def some_rows(data: Data, generator: np.random.Generator) -> np.ndarray:
+    """The positions of as many rows as a loose run of EM needs."""
+    n = len(data.X)
+    return np.arange(n) if n <= _MOST_ROWS else generator.choice(n, _MOST_ROWS, replace=False)
+
+
+def points_of(whole: Data, sizes: tuple[int, ...]) -> Floats:
+    """For k-means, a row for each coordinate."""
+    smooth = whole.X[:, : whole.X.shape[1] - len(sizes)]
+    return np.vstack([smooth.T, Levels(whole, sizes).coordinates()])
+
+
+def classes_from(
+    labels: np.ndarray,
+    data: Data,
+    whole: Data,
+    sizes: tuple[int, ...],
+    shape: Shape = ANY_SHAPE,
+    steps: int = _STEPS,
+) -> Classes:
+    """One loose run of EM. `whole` holds the same rows, `filled`."""
+    start = from_members(whole, Levels(whole, sizes), one_hot(labels, labels.max() + 1))
+    return improve(start, data, _TOL, steps, shape)
+
+
 def quick_classes(
     data: Data,
     sizes: tuple[int, ...],
     k: int,
     generator: np.random.Generator,
     whole: Data | None = None,
-    key: np.ndarray | None = None,
     shape: Shape = ANY_SHAPE,
     steps: int = _STEPS,
 ) -> Classes:
-    """One loose run from k-means, on a part of the rows if there are many.
-
-    `whole` holds the same rows, `filled`. With a `key` for each row, k is the number of parts that
-    start from an average value of it.
-    """
+    """One loose run from k-means, on a part of the rows if there are many."""
     whole = data if whole is None else whole
     if len(data.X) > _MOST_ROWS:
-        rows = generator.choice(len(data.X), _MOST_ROWS, replace=False)
+        rows = some_rows(data, generator)
         data, whole = data.take(rows), whole.take(rows)
-        key = None if key is None else key[rows]
-    levels, d = Levels(whole, sizes), data.X.shape[1] - len(sizes)
-    view = np.vstack([whole.X[:, :d].T, levels.coordinates()])
-    labels = (
-        kmeans(view, data.shares, k, generator)
-        if key is None
-        else _within(key, view, data.shares, k, generator)
-    )
-    start = from_members(whole, levels, one_hot(labels, labels.max() + 1))
-    return improve(start, data, _TOL, steps, shape)
+    labels = kmeans(points_of(whole, sizes), data.shares, k, generator)
+    return classes_from(labels, data, whole, sizes, shape, steps)
 
 
 def likeliest_classes(
     data: Data, sizes: tuple[int, ...], k: int, generator: np.random.Generator
 ) -> Classes:
     """The best of several runs, on rows whose smooth coordinates have no gaps."""
-    levels = Levels(data, sizes)
-    view = np.vstack([data.X[:, : data.X.shape[1] - len(sizes)].T, levels.coordinates()])
-    partitions = (one_hot(kmeans(view, data.shares, k, generator), k) for _ in range(_RUNS))
+    levels, points = Levels(data, sizes), points_of(data, sizes)
+    partitions = (one_hot(kmeans(points, data.shares, k, generator), k) for _ in range(_RUNS))
     runs = [improve(from_members(data, levels, own), data, _TOL, _STEPS) for own in partitions]
     return max(runs, key=lambda run: data.shares @ run.mixture().log_density(data.X))
-
-
-def _within(
-    key: np.ndarray, view: Floats, shares: Floats, k: int, generator: np.random.Generator
-) -> np.ndarray:
-    """k-means within each value of the key, into as many clusters as its share asks for."""
-    labels, values, total = np.empty(len(key), dtype=np.intp), np.unique(key), 0
-    for rows in (key == value for value in values):
-        count = max(round(k * len(values) * shares[rows].sum()), 1)
-        labels[rows] = total + kmeans(view[:, rows], shares[rows], count, generator)
-        total += count
-    return labels

@@ -17,15 +17,17 @@ from ..._core.parallel import map_tasks
 from ..._core.random import draw_seeds
 from ..distributions.latent import LatentMixture, blend
 from ..distributions.packed import Care
+from .cuts import cut_into
 from .folds import Splits
 from .gaussians import normalise
-from .latent_classes import filled, quick_classes, thinned
+from .keys import split_within
+from .latent_classes import Classes, classes_from, filled, points_of, some_rows, thinned
 from .parts import MOST_EXACT_FEATURES, draw_shares, fit_parts
 
 # How many parts are tried.
 _GROWTH = 1.45  # 1, 2, 3, 4, 6, 9, 13, 19, ...
 _MOST_PARTS = 100
-_PARTS_PER_ROOT = 1.1  # times the root of the number of rows
+_PARTS_PER_ROOT = 2.2  # times the root of the number of rows
 _SPARE_ROWS = 3  # a part needs that many more rows than there are features, on average
 _WORTHWHILE_GAIN = 0.003  # over the last two counts, times the root of d
 _SPENT_WEIGHT, _FEW_PARTS = 0.08, 4
@@ -41,7 +43,7 @@ _ONE_FAMILY_FROM = 9  # parts
 _PARTS_PER_VALUE, _KEYED_GAIN = (1, 2, 4, 8), 0.05
 _STACKING_STEPS = 100
 _NEGLIGIBLE_WEIGHT = 0.005
-_PRUNING_COST, _PRUNING_STEPS = 0.006, 30  # out of fold; averaging the folds wins most of it back
+_PRUNING_COST, _PRUNING_STEPS = 0.012, 30  # out of fold; averaging the folds wins most of it back
 _FEW_ENOUGH_PARTS = 60  # for each fold
 _MOST_TRAINING, _MOST_HELD_OUT = 100_000, 3000  # rows of each fold
 _HELD_OUT = Care(depth=12, effort=32)
@@ -117,10 +119,20 @@ def make_folds(
     return folds
 
 
+def _classes(k: int, fold: Fold, generator: np.random.Generator) -> Classes:
+    rows = some_rows(fold.train, generator)
+    whole = fold.filled.take(rows)
+    if fold.key is None:
+        labels = cut_into(whole, fold.sizes, k, generator)
+    else:
+        points = points_of(whole, fold.sizes)
+        labels = split_within(fold.key[rows], points, whole.shares, k, generator)
+    return classes_from(labels, fold.train.take(rows), whole, fold.sizes)
+
+
 def _fit_fold(k: int, families: list[str], fold: Fold) -> list[tuple[LatentMixture, Floats]]:
     generator = np.random.default_rng([fold.seed, k])
-    classes = quick_classes(fold.train, fold.sizes, k, generator, fold.filled, fold.key)
-    shares = draw_shares(fold.train, classes, generator)
+    shares = draw_shares(fold.train, _classes(k, fold, generator), generator)
     models = [fit_parts(family, shares, fold.sizes, generator) for family in families]
     return [(model, model.log_density(fold.held_out.X, _HELD_OUT)) for model in models]
 
@@ -161,18 +173,15 @@ def _keyed_candidates(
 ) -> list[Candidate]:
     """Parts that start from the key's values: one for each, and more while that gains."""
     found: list[Candidate] = []
-    n_values, best = (
-        max(len(np.unique(f.key)) for f in folds if f.key is not None),
-        _weigh(rivals, folds),
-    )
+    n_values, best = max(len(np.unique(f.key)) for f in folds if f.key is not None), -np.inf
     for each in _PARTS_PER_VALUE:
         if each * n_values > most * 1.5:
             break
         found += [
             c._replace(n_parts=each * n_values) for c in _candidates(each, families, folds, n_jobs)
         ]
-        best, before = _weigh(rivals + found, folds), best
-        if best.log_likelihood < before.log_likelihood + _KEYED_GAIN:
+        best, before = _weigh(rivals + found, folds).log_likelihood, best
+        if best < before + _KEYED_GAIN:
             break
     return found
 
