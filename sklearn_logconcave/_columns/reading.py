@@ -63,7 +63,7 @@ def numeric_column(values: Values, wish: Wish) -> tuple[Column, Grid]:
     is_smooth = not has_few_values(values, wish)
     levels = np.arange(len(values.given))
     if is_smooth:
-        levels = heavy_ties(values.counts) if values.resolution else levels[:0]
+        levels = _tied_levels(values) if values.resolution else levels[:0]
     # A constant has no step, and gets a width that shrinks with the rows.
     values = values._replace(resolution=values.resolution or (not is_smooth) / values.counts.sum())
     stray = (
@@ -72,6 +72,14 @@ def numeric_column(values: Values, wish: Wish) -> tuple[Column, Grid]:
     column = with_cells(values, wish, _cells(values, levels, wish.support), is_smooth, float(stray))
     reach = values.resolution * values.scale * _HALF_STEP if is_smooth else np.inf
     return column, replace(grid_of(values, wish), levels=values.given[levels], reach=reach)
+
+
+def _tied_levels(values: Values) -> np.ndarray:
+    """The heavy ties, and any frequent value so near one that its cell would swallow it."""
+    t = values.standardised
+    distances = np.abs(t[:, None] - t[heavy_ties(values.counts)]).min(axis=1, initial=np.inf)
+    is_near = distances <= _HALF_STEP * values.resolution
+    return np.flatnonzero(is_near & (values.counts >= _ROWS_PER_VALUE))
 
 
 def binned_column(values: Values, wish: Wish) -> tuple[Column, Grid]:

@@ -243,3 +243,11 @@ def test_a_tie_of_next_to_no_width_needs_no_smoothing():
     """Its one bin is so narrow that a kernel in bins would not fit in memory."""
     comb = find_comb(np.array([[0, 1e-12]]), np.ones(1), np.array([5.0]))
     assert -np.inf < comb.gain <= 0
+
+
+def test_a_frequent_value_beside_a_heavy_tie_is_not_swallowed(rng):
+    sizes = np.concatenate([10 * rng.integers(1, 60, 1200), [528] * 600, [527] * 100])
+    table = np.column_stack([sizes, rng.normal(size=len(sizes))])
+    draws = AutoLogConcaveDensity().fit(table).sample(20_000, random_state=0)[:, 0]
+    assert np.mean(draws == 528) == pytest.approx(600 / 1900, abs=0.015)
+    assert np.mean(draws == 527) == pytest.approx(100 / 1900, abs=0.01)
