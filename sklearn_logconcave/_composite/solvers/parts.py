@@ -16,16 +16,15 @@ from ..._univariate.solvers.estimate import Settings
 from ..distributions.independent import Gaussian
 from ..distributions.latent import LatentMixture
 from ..distributions.packed import ROUGH, pack
+from .axes import independent_axes
 from .copula import fit_copula
 from .independent import fit_sources
 from .latent_classes import Classes, thinned
-from .unmixing import random_rotations, rotate_by_negentropy
 
 MOST_EXACT_FEATURES = 3
 _MARGINS = Settings(tol=1e-4)
 _TENT = Options(tol=5e-3, max_iter=12, provisional=True)
 _MOST_TENT_ROWS = 3000
-_ROTATION_STEPS = 8
 _MOST_ROTATION_ROWS = 8000  # of all the parts together
 _FEWEST_ROWS = 6
 _STRAY_ROWS = 0.5  # a lighter part is as good as empty
@@ -96,25 +95,28 @@ def draw_shares(
     ]
 
 
-def _rotated(shares: list[Share], generator: np.random.Generator) -> list[Share]:
-    """Turn each Gaussian's axes towards independence, all in one batch.
+def _whitenings(shares: list[Share]) -> Floats:
+    """With little of the priors, which would hide the directions in which the rows are thin."""
+    unmixings = np.array([share.gaussian.unmixing for share in shares])
+    priors = unmixings.swapaxes(1, 2) @ np.array([share.prior for share in shares]) @ unmixings
+    added, directions = np.linalg.eigh(priors)
+    variances = 1 - (1 - _SOFTNESS) * added.clip(0, 1)
+    return unmixings @ directions / np.sqrt(variances)[:, None]
 
-    A few steps from a random start do: averaging over folds gains more than a maximum would.
-    """
-    d, most = shares[0].gaussian.n_features, max(len(share.data.X) for share in shares)
-    width = max(min(most, _MOST_ROTATION_ROWS // len(shares)), 1)
-    white, weights = np.zeros((len(shares), d, width)), np.zeros((len(shares), width))
-    for j, (data, _, gaussian, *_) in enumerate(shares):
-        rows = generator.permutation(len(data.X))[:width]
-        white[j, :, : len(rows)] = gaussian.unmixing.T @ (data.X[rows] - gaussian.origin).T
-        weights[j, : len(rows)] = data.row_weights[rows] / data.row_weights[rows].sum()
-    starts = random_rotations(len(shares), d, generator)
-    rotations = rotate_by_negentropy(white, weights, starts, _ROTATION_STEPS)
+
+def _rotated(shares: list[Share], generator: np.random.Generator) -> list[Share]:
+    """Turn each Gaussian's axes towards independence."""
+    whitenings, most = _whitenings(shares), max(_MOST_ROTATION_ROWS // len(shares), 1)
+    samples = [thinned(share.data, most, generator) for share in shares]
+    whites = [
+        (sample.X - share.gaussian.origin) @ whitening
+        for sample, share, whitening in zip(samples, shares, whitenings)
+    ]
+    columns = np.linalg.inv(whitenings).swapaxes(1, 2)
+    rotations = independent_axes(whites, [sample.shares for sample in samples], columns)
     return [
-        share._replace(
-            gaussian=Gaussian(share.gaussian.origin, share.gaussian.unmixing @ rotation.T)
-        )
-        for share, rotation in zip(shares, rotations)
+        share._replace(gaussian=Gaussian(share.gaussian.origin, whitening @ rotation.T))
+        for share, whitening, rotation in zip(shares, whitenings, rotations)
     ]
 
 
@@ -123,13 +125,14 @@ def fit_parts(
 ) -> LatentMixture:
     """A part that has too few or too flat rows for the family stays Gaussian."""
     d = shares[0].gaussian.n_features
-    if family == "independent" and d > 1:
-        shares = _rotated(shares, generator)
     parts: list[Any] = [share.gaussian for share in shares]
-    for j, share in enumerate(shares):
-        if len(share.data.X) >= _FEWEST_ROWS:
-            with suppress(UnfittableError):
-                parts[j] = _FITTERS[family](share)
+    places = [j for j, share in enumerate(shares) if len(share.data.X) >= _FEWEST_ROWS]
+    ample = [shares[j] for j in places]
+    if family == "independent" and d > 1 and ample:
+        ample = _rotated(ample, generator)
+    for j, share in zip(places, ample):
+        with suppress(UnfittableError):
+            parts[j] = _FITTERS[family](share)
     tents = [j for j, part in enumerate(parts) if isinstance(part, TailedTent)]
     others = [j for j in range(len(parts)) if j not in tents]
     weights = np.array([shares[j].weight for j in others + tents])

@@ -28,6 +28,13 @@ def random_rotations(count: int, d: int, generator: np.random.Generator) -> Floa
     return np.linalg.qr(generator.normal(size=(count, d, d)))[0]
 
 
+def negentropies(sources: Floats, shares: Floats) -> Floats:
+    """Roughly what each whitened source gains a row over a normal density."""
+    bell, shares = np.exp(np.maximum(-0.5 * sources**2, -300)), shares[..., None]
+    skew, peak = (sources * bell) @ shares, bell @ shares - 0.5**0.5
+    return (_ODD_WEIGHT * skew**2 + _EVEN_WEIGHT * peak**2)[..., 0]
+
+
 def rotate_by_negentropy(white: Floats, shares: Floats, rotation: Floats, max_iter: int) -> Floats:
     """FastICA's fixed point, with weights, and a contrast that sees skewness as well as tails.
 
