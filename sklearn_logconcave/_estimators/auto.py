@@ -233,7 +233,8 @@ class AutoLogConcaveDensity(TableDensity):
         encoding = encode_table(table, wishes, generator)
         folds = make_folds(encoding.data, encoding.sizes, encoding.key, splits, generator)
         families = families_for(encoding.data, encoding.sizes)
-        stacked = stack(folds, families, self.max_components, n_jobs, report)
+        observed = 1 - np.isnan(table.rows).mean()
+        stacked = stack(folds, families, self.max_components, n_jobs, report, observed)
 
         density = TableDistribution(encoding.columns, stacked.mixture())
         self.distribution_ = density._marginal(0) if d == 1 else density

@@ -232,12 +232,14 @@ def stack(
     max_parts: int | None = None,
     n_jobs: int | None = None,
     report: Callable[[int, float], None] | None = None,
+    observed: float = 1.0,
 ) -> Stacked:
-    """Add parts while that gains, and keep the candidates that matter."""
-    d, size = (
-        folds[0].train.X.shape[1] - len(folds[0].sizes),
-        min(fold.train.size for fold in folds),
-    )
+    """Add parts while that gains, and keep the candidates that matter.
+
+    `observed` is the share of the cells that are no gaps: rows with gaps support fewer parts.
+    """
+    d = folds[0].train.X.shape[1] - len(folds[0].sizes)
+    size = observed * min(fold.train.size for fold in folds)
     quick = [family for family in families if family != "exact"]
     candidates: list[Candidate] = []
     values: list[float] = []
