@@ -83,12 +83,10 @@ def _gains(X: Floats, sizes: tuple[int, ...], weights: Floats, sides: np.ndarray
 
 def _smooth_likelihoods(X: Floats, members: Floats) -> Floats:
     """Of each row of weights in `members`, less a constant for each unit. The last is the part."""
-    (n, d), masses = X.shape, members.sum(axis=1)[:, None, None]
+    d, masses = X.shape[1], members.sum(axis=1)[:, None, None]
     offsets = X - members[-1] @ X / masses[-1, 0]
     sums = members @ offsets
-    scatters = (members @ (offsets[:, None] * offsets[:, :, None]).reshape(n, -1)).reshape(
-        len(members), d, d
-    )
+    scatters = (members[:, None] * np.ascontiguousarray(offsets.T)) @ offsets
     scatters -= sums[:, None] * sums[:, :, None] / masses
     common, borrowed = scatters[-1] / masses[-1], _BORROWED_ROWS * (d + 2)
     common += np.diag(_RIDGE * (np.diag(common) + _RIDGE))

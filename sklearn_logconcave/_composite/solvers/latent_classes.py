@@ -209,10 +209,8 @@ def quick_classes(
     steps: int = _STEPS,
 ) -> Classes:
     """One loose run from k-means, on a part of the rows if there are many."""
-    whole = data if whole is None else whole
-    if len(data.X) > _MOST_ROWS:
-        rows = some_rows(data, generator)
-        data, whole = data.take(rows), whole.take(rows)
+    rows = some_rows(data, generator)
+    data, whole = data.take(rows), (data if whole is None else whole).take(rows)
     labels = kmeans(points_of(whole, sizes), data.shares, k, generator)
     return classes_from(labels, data, whole, sizes, shape, steps)
 
