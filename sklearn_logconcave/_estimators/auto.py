@@ -50,7 +50,8 @@ class AutoLogConcaveDensity(TableDensity):
     Parameters
     ----------
     max_components : int, optional
-        The most parts of a mixture. By default they are added while that gains, up to 100.
+        The most parts of a mixture. By default they are added while that gains, up to 100,
+        or 150 where one column's values nearly decide others.
     cv : int, splitter or iterable of splits, default=5
         The number of folds; samples of under 60 rows get twice as many, up to one a row. Rows that
         drift from one to the next, as a chain's do, are held out in blocks. Of a splitter, the test

@@ -26,7 +26,7 @@ from .parts import MOST_EXACT_FEATURES, draw_shares, fit_parts
 
 # How many parts are tried.
 _GROWTH = 1.45  # 1, 2, 3, 4, 6, 9, 13, 19, ...
-_MOST_PARTS = 100
+_MOST_PARTS, _MOST_KEYED_PARTS = 100, 150  # unless the user says
 _PARTS_PER_ROOT = 2.2  # times the root of the number of rows
 _SPARE_ROWS = 3  # a part needs that many more rows than there are features, on average
 _WORTHWHILE_GAIN = 0.003  # over the last two counts, times the root of d
@@ -175,11 +175,13 @@ def _keyed_candidates(
     found: list[Candidate] = []
     n_values, best = max(len(np.unique(f.key)) for f in folds if f.key is not None), -np.inf
     for each in _PARTS_PER_VALUE:
-        if each * n_values > most * 1.5:
+        if each * n_values > most:
             break
-        found += [
-            c._replace(n_parts=each * n_values) for c in _candidates(each, families, folds, n_jobs)
-        ]
+        new = _candidates(each, families, folds, n_jobs)
+        # Rounding each value's share of the parts can add some.
+        if max(len(model.weights) for c in new for model in c.models) > most:
+            break
+        found += [c._replace(n_parts=each * n_values) for c in new]
         best, before = _weigh(rivals + found, folds).log_likelihood, best
         if best < before + _KEYED_GAIN:
             break
@@ -255,6 +257,7 @@ def stack(
             break
         quick = _still_earning(quick, stacked, k)
     if keyed[0].key is not None:
+        most = max_parts or _MOST_KEYED_PARTS
         candidates += _keyed_candidates(candidates, quick, keyed, most, n_jobs)
         stacked = _weigh(candidates, folds)
     if "exact" in families:
