@@ -8,7 +8,7 @@ from reference import MULTIVARIATE, case_size, load_case
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_logconcave import MultiLogConcaveDensity
-from sklearn_logconcave._multivariate.solvers.tunings import KNOTS, SURVEY
+from sklearn_logconcave._multivariate.solvers import rounds, schedule, tunings
 
 SOLVERS = ["local_metric", "shor"]
 CASES = [("local_metric", name) for name in MULTIVARIATE]
@@ -79,11 +79,18 @@ def test_weightless_rows_cost_no_likelihood(seed):
     assert fit.log_likelihood_ == pytest.approx(alone, abs=1e-4)
 
 
+def never_polish(monkeypatch):
+    def annealing(start, goal):
+        return schedule.Annealing(tunings.ANNEALED, goal.tol, goal.warm)
+
+    monkeypatch.setattr(rounds, "_schedule_for", annealing)
+
+
 @pytest.mark.parametrize("law", ["normal", "exponential", "uniform", "laplace"])
-def test_a_fit_on_the_knots_is_as_likely_as_one_on_all_the_poles(rng, monkeypatch, law):
+def test_a_polished_fit_is_as_likely_as_one_annealed_on_all_the_poles(rng, monkeypatch, law):
     X = getattr(rng, law)(size=(2500, 2))
     fit = MultiLogConcaveDensity().fit(X)
-    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.knots._MOST_HULL_SHARE", 0)
+    never_polish(monkeypatch)
     on_all = MultiLogConcaveDensity(tol=1e-5).fit(X)
     assert fit.log_likelihood_ > on_all.log_likelihood_ - 1e-4
     assert oracle.audit(X, None, fit.mle_.logpdf(X)) == pytest.approx(
@@ -167,27 +174,6 @@ def test_progress_is_printed_on_request(rng, capsys, solver):
     assert f"{len(fit.mle_.simplices)} simplices" in fit.summary()
 
 
-def test_a_search_on_knots_that_goes_astray_is_not_believed(rng, monkeypatch):
-    X = rng.normal(size=(1000, 2))
-    expected = MultiLogConcaveDensity().fit(X).log_likelihood_
-    presets = "sklearn_logconcave._multivariate.solvers.tunings"
-    # A survey that stops far short, and a search that leaps away from it and freezes.
-    hasty = SURVEY._replace(last_decrease=1e6, last_gain=1e6)
-    reckless = KNOTS._replace(stride=30, first_caution=1, worst_setback=np.inf, cooling=0.99)
-    monkeypatch.setattr(f"{presets}.SURVEY", hasty)
-    monkeypatch.setattr(f"{presets}.KNOTS", reckless)
-    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.schedule._SETBACK", 1e4)
-    assert MultiLogConcaveDensity().fit(X).log_likelihood_ > expected - 1e-4
-
-
-def test_a_search_on_knots_that_freezes_is_not_believed(rng, monkeypatch):
-    X = rng.gamma(3.0, size=(1000, 2))
-    expected = MultiLogConcaveDensity(tol=1e-5).fit(X).log_likelihood_
-    presets = "sklearn_logconcave._multivariate.solvers.tunings"
-    monkeypatch.setattr(f"{presets}.KNOTS", KNOTS._replace(cooling=0.9999, steady_efficiency=10))
-    assert MultiLogConcaveDensity().fit(X).log_likelihood_ > expected - 1e-4
-
-
 def disc(rng, n):
     X = rng.normal(size=(n, 2))
     return X / np.linalg.norm(X, axis=1, keepdims=True) * np.sqrt(rng.random((n, 1)))
@@ -206,7 +192,7 @@ def test_samples_on_which_a_hasty_search_stalls(monkeypatch, stall):
     seed, draw = STALLS[stall]
     X = draw(np.random.default_rng(seed))
     fit = MultiLogConcaveDensity().fit(X)
-    monkeypatch.setattr("sklearn_logconcave._multivariate.solvers.knots._MOST_HULL_SHARE", 0)
+    never_polish(monkeypatch)
     assert fit.log_likelihood_ > MultiLogConcaveDensity(tol=1e-5).fit(X).log_likelihood_ - 1e-4
 
 
@@ -223,3 +209,20 @@ def test_six_features_need_few_iterations(rng):
     fit = MultiLogConcaveDensity().fit(rng.normal(size=(150, 6)))
     assert fit.converged_
     assert fit.n_iter_ < 20
+
+
+def with_zeros(rng, n):
+    return (rng.lognormal(size=(n, 2)) * (rng.random((n, 2)) < 0.6)).round(2)
+
+
+def in_strips(rng, n):
+    years = rng.integers(8, size=n)
+    return np.column_stack([years + 0.05 * rng.random(n), np.sin(years) + rng.random(n)])
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
+@pytest.mark.parametrize("draw", [with_zeros, in_strips])
+def test_faint_creases_in_flat_faces_are_raised(rng, draw, tol):
+    X = draw(rng, 250)
+    published = MultiLogConcaveDensity(solver="shor").fit(X)
+    assert MultiLogConcaveDensity(tol=tol).fit(X).log_likelihood_ > published.log_likelihood_ - tol

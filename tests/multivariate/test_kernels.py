@@ -27,7 +27,6 @@ from sklearn_logconcave._multivariate.solvers._dropping import prominences
 from sklearn_logconcave._multivariate.solvers._kinks import Metric
 from sklearn_logconcave._multivariate.solvers._poles import moved_heights
 from sklearn_logconcave._multivariate.solvers.coarse import coarsen
-from sklearn_logconcave._multivariate.solvers.knots import find_knots
 from sklearn_logconcave._multivariate.solvers.problem import prepare
 
 
@@ -251,21 +250,6 @@ def test_no_pole_rises_far_more_than_the_others_move():
     step[:2] = -0.051, 0.051
     moved = moved_heights(heights, heights, step, np.zeros(100), -1, 5)
     assert_allclose(moved, [5 * 2e-3, -0.051] + [-1e-3] * 98)
-
-
-def test_knots_are_the_corners_of_the_tent(rng):
-    problem = problem_of(rng.normal(size=(3000, 2)))
-    corners = np.union1d(rng.choice(3000, 100), problem.hull.vertices)
-    heights = np.full(3000, -1e3)
-    heights[corners] = problem.cold_heights()[corners]
-    faceted = tents.pitch(problem, heights)
-    tent = tents.pitch(problem, faceted.draped[0] + 1e-6 * problem.cold_heights())
-    knots, on_them, may_stall = find_knots(tent, 1e-4)
-    assert may_stall
-    assert len(knots.kept) < 1000 < np.count_nonzero(tent.mesh.degrees())
-    assert np.isin(corners, knots.kept).all()
-    assert on_them.log_likelihood == pytest.approx(tent.log_likelihood, abs=1e-6)
-    assert_allclose(knots.problem.mean, problem.mean, atol=1e-12)
 
 
 def test_coarsening_keeps_the_hull_and_the_mean(rng):

@@ -71,18 +71,22 @@ cdef inline double longest_move(double depth) noexcept:
     return max(LONGEST_RELATIVE_MOVE * depth, LONGEST_MOVE)
 
 
-def least_curvatures(const double[::1] heights, const double[::1] gradient):
+def longest_moves(const double[::1] heights):
+    cdef double top = highest(heights)
+    cdef Py_ssize_t i
+    result = np.empty(heights.shape[0])
+    cdef double[::1] moves = result
+    for i in range(heights.shape[0]):
+        moves[i] = longest_move(top - heights[i])
+    return result
+
+
+def least_curvatures(heights, gradient):
     """Floors for the metric's diagonal.
 
     A vertex of slivers alone has next to no curvature, and would take all that a step may gain.
     """
-    cdef double top = highest(heights)
-    cdef Py_ssize_t i
-    result = np.empty(heights.shape[0])
-    cdef double[::1] floors = result
-    for i in range(heights.shape[0]):
-        floors[i] = DAMPING * fabs(gradient[i]) / longest_move(top - heights[i])
-    return result
+    return DAMPING * np.abs(gradient) / longest_moves(heights)
 
 
 cdef void curb_rises(const double[::1] heights, double top, double[::1] step, double most) noexcept:

@@ -10,7 +10,7 @@ from .local_metric import LocalMetric
 from .protocol import Options
 from .schedule import SteadySchedule
 from .tent import Tent
-from .tunings import WHOLE
+from .tunings import ANNEALED
 
 _FIRST_FIT = Options(tol=2e-3, max_iter=7, provisional=True)
 _NEW_ROWS_FIT = Options(tol=2e-3, max_iter=2, provisional=True)
@@ -69,6 +69,6 @@ class ContinuedFit:
         tent = fit_tent(data, _FIRST_FIT if start is None else _NEW_ROWS_FIT, start).tent
         problem, self._search = tent.problem, None
         if problem.sources is not None:
-            schedule = SteadySchedule(WHOLE, _FIRST_FIT.tol, warm=True)
+            schedule = SteadySchedule(ANNEALED, _FIRST_FIT.tol, warm=True)
             self._search, self._rows = LocalMetric(tent, schedule), rows[problem.sources]
         return tent

@@ -29,35 +29,38 @@ class LocalMetric:
 
     def __init__(self, start: Tent, schedule: Schedule) -> None:
         self.schedule = schedule
-        self.best = self._current = self._trial = start
+        self.best, self._faded = start, 0.0
         rows = _sweep_order(start.problem.points)
         self._metric, self._average = Metric(rows), FadingAverage(len(rows))
         self._solver = ConjugateGradients(self._average, rows)
-        self._lowest = start.objective
-        self._move = np.zeros(len(start.heights))
-        self._caution, self._faded = schedule.tuning.first_caution, 0.0
+        self.go_to(start)
+
+    def go_to(self, tent: Tent) -> None:
+        """Go on from another tent, with the metric as it is."""
+        self.current = self._trial = tent
+        self._lowest, self._move = tent.objective, np.zeros(len(tent.heights))
+        self._caution = self.schedule.tuning.first_caution
 
     def step(self) -> None:
-        current, tuning = self._current, self.schedule.tuning
+        current, tuning = self.current, self.schedule.tuning
         uphill, length = self._newton_step()
         heights, draped = current.heights, current.draped[0]
         heights = moved_heights(heights, draped, uphill, self._move, length, tuning.steepest_rise)
 
         self._trial = trial = pitch(current.problem, heights)
-        gain = trial.log_likelihood - self.best.log_likelihood
-        if gain > 0:
-            self.best = trial
-        self.schedule.record(max(0.0, gain), self._lowest - trial.objective)
+        gain = max(0.0, trial.log_likelihood - self.best.log_likelihood)
+        self.best = trial if gain else self.best
+        self.schedule.record(gain, self._lowest - trial.objective)
         self._lowest = min(self._lowest, trial.objective)
         if trial.objective < current.objective + self.schedule.setback:
-            self._current, self._caution = trial, min(_CAUTION_GAINED * self._caution, 1.0)
+            self.current, self._caution = trial, min(_CAUTION_GAINED * self._caution, 1.0)
         else:
             self._move.fill(0)
             self._caution /= _CAUTION_LOST
 
     def _newton_step(self) -> tuple[Floats, float]:
         """The metric's uphill direction, and the negative multiple of it to take."""
-        schedule, gradient = self.schedule, self._current.subgradient
+        schedule, gradient = self.schedule, self.current.subgradient
         memory = schedule.memory
         self._faded += 1 - memory
         if self._faded > _FORGOTTEN_AFTER:
@@ -67,7 +70,7 @@ class LocalMetric:
         self._read_metric(self._trial)
         self._average.add(memory, self._metric)
 
-        floors = least_curvatures(self._current.heights, gradient)
+        floors = least_curvatures(self.current.heights, gradient)
         uphill = self._solver.solve(gradient, schedule.cg_steps, _CG_TOL, floors)
         decrease = inner(gradient, uphill)
         if not 0 < decrease < np.inf:
@@ -86,18 +89,11 @@ class LocalMetric:
         chances = _shares(tent, schedule.sample) if worth_sampling else None
         self._metric.read(mesh, heights, tent.masses, hosts, weights, temperatures, chances)
 
-    @property
-    def is_calm(self) -> bool:
-        """Far below its best tent, a search's calm says nothing of that one."""
-        schedule = self.schedule
-        is_lost = self._current.log_likelihood < self.best.log_likelihood - schedule.tol
-        return schedule.roughness < schedule.tuning.calm and not is_lost
-
     def reweigh(self, problem: Problem) -> None:
         """Go on with other weights on the same points; the metric is still nearly right."""
-        tents = {id(tent): tent.under(problem) for tent in (self.best, self._current, self._trial)}
-        self.best, self._current = tents[id(self.best)], tents[id(self._current)]
-        self._trial, self._lowest = tents[id(self._trial)], self._current.objective
+        tents = {id(tent): tent.under(problem) for tent in (self.best, self.current, self._trial)}
+        self.best, self.current = tents[id(self.best)], tents[id(self.current)]
+        self._trial, self._lowest = tents[id(self._trial)], self.current.objective
 
 
 def _sweep_order(points: Floats) -> Indices:

@@ -19,7 +19,6 @@ class Goal(NamedTuple):
     tol: float
     warm: bool  # the start is an earlier fit
     confirm: bool  # check a doubtful stop by running again
-    may_drop_poles: bool = False
 
 
 class Progress(NamedTuple):

@@ -1,82 +1,99 @@
 """The outer loop of the local-metric solver, and the rule by which it stops.
 
-A round is one annealed search on all the poles or, where few of them matter, a hasty survey of them
-all and then a search on its knots. The fit ends after a round in which nothing was rough, or else
-when two rounds agree.
+A round is a stretch of the search: annealed or, in two dimensions, brief and then polished. The fit
+ends when further rounds, with gains that fall as the last two did, would add a share of `tol`.
 """
 
 from collections.abc import Generator, Iterator
-from itertools import count
+from itertools import count, islice
 
 from ..._core.arrays import fixed_noise
 from . import tunings
-from .knots import FEWEST_POLES, find_knots, has_few_knots
+from ._poles import inner, longest_moves
+from .knots import on_knots
 from .local_metric import LocalMetric
-from .problem import Problem
+from .polish import polished
 from .protocol import Goal, Progress
-from .schedule import DEFAULT_TOL, Schedule
+from .schedule import DEFAULT_TOL, Annealing, Schedule, Stirring
 from .tent import Tent, pitch
-from .tunings import Tuning
 
+Round = Generator[Progress, None, float]  # leaves its last iteration unreported; returns its gain
+
+_LOOSEST_POLISHED_TOL = 5e-4  # of a provisional fit: otherwise a polish costs more than it saves
+_SLOWEST_RATE = 0.7  # at which gains fall from round to round; any slower is noise
 _FEW_POLES = 30  # whose roughness is mostly noise
-_SINKING = 2  # in temperatures: poles that all touch the tent would all burst through it at once
-_PRUNING_COST = 0.1  # in tolerances: what a tent on fewer vertices may lose
-_MOST_ROUNDS_ON_KNOTS = 8
 
 
 def local_metric_steps(start: Tent, goal: Goal) -> Iterator[Progress]:
     """Yield the best tent so far after each iteration, until it is within the tolerance."""
-    problem, best, on_knots = start.problem, start, has_few_knots(start.problem, goal)
-    needs_two = goal.tol < DEFAULT_TOL or (goal.confirm and _may_freeze_unseen(problem, on_knots))
+    schedule = _schedule_for(start, goal)
+    search, previous_gain = LocalMetric(start, schedule), 0.0
     for number in count():
-        tuning, before = tunings.SURVEY if on_knots else tunings.WHOLE, best.log_likelihood
-        search = first_search(best, tuning, goal, number)
-        best = yield from _settle(search, best)
-        result, calm = search.best, search.is_calm
-
-        if on_knots:
-            yield Progress(best, False)
-            knots, tuning = find_knots(result, goal.tol), tunings.KNOTS
-            # Rebinding frees the survey's metric, which is the largest thing in memory.
-            search = LocalMetric(knots.tent, Schedule(tuning, goal.tol, True, number))
-            yield from _settle(search, best)
-            surveyed, result = result.log_likelihood, knots.poles.lift(search.best, problem)
-            # On a curved tent, what the knots gain is several times what is then left.
-            agree = result.log_likelihood - surveyed < tunings.SURVEY.agreement * goal.tol
-            calm = calm and search.is_calm and agree and not knots.may_stall
-
-        kept = result.log_likelihood > best.log_likelihood - _PRUNING_COST * goal.tol
-        best, on_knots = result if kept else best, on_knots and number < _MOST_ROUNDS_ON_KNOTS
-        if number:
-            # A rough tent creeps, so its rounds must agree more closely.
-            difference = abs(result.log_likelihood - before)
-            done = difference * search.schedule.care < tuning.agreement * goal.tol
-        else:
-            done = calm and kept and not needs_two
-        yield Progress(best, done)
+        gain = yield from _round(search, schedule, number, goal.warm)
+        is_done = _left(gain, previous_gain, schedule) < schedule.tuning.agreement * goal.tol
+        yield Progress(search.best, is_done or (number == 0 and _is_calm(search, goal)))
+        schedule.next_round(gain)
+        previous_gain = gain
 
 
-def _may_freeze_unseen(problem: Problem, on_knots: bool) -> bool:
-    n, d = problem.points.shape
-    has_crowded_faces = d == 2 and n >= FEWEST_POLES and not on_knots
-    return problem.has_light_poles or n < _FEW_POLES or has_crowded_faces
+def first_round(start: Tent, goal: Goal, most_steps: int) -> Tent:
+    schedule = _schedule_for(start, goal)
+    search = LocalMetric(start, schedule)
+    for _ in islice(_round(search, schedule, 0, goal.warm), most_steps):
+        pass
+    return search.best
 
 
-def first_search(start: Tent, tuning: Tuning, goal: Goal, number: int = 0) -> LocalMetric:
-    """Of a round, on all the poles."""
-    schedule = Schedule(tuning, goal.tol, goal.warm or number > 0, number)
-    if tuning is tunings.SURVEY and (goal.warm or number):
-        sinking = _SINKING * schedule.temperature * fixed_noise(len(start.heights))
-        start = pitch(start.problem, start.draped[0] - sinking)
-    return LocalMetric(start, schedule)
+def _schedule_for(start: Tent, goal: Goal) -> Annealing | Stirring:
+    if start.problem.points.shape[1] == 2 and (goal.confirm or goal.tol <= _LOOSEST_POLISHED_TOL):
+        return Stirring(tunings.POLISHED, goal.tol, goal.warm)
+    return Annealing(tunings.ANNEALED, goal.tol, goal.warm)
 
 
-def _settle(search: LocalMetric, best: Tent) -> Generator[Progress, None, Tent]:
-    """The last iteration of a round is left for the caller to yield, with its verdict."""
-    while True:
+def _round(search: LocalMetric, schedule: Annealing | Stirring, number: int, warm: bool) -> Round:
+    before = search.best
+    must_sink = isinstance(schedule, Stirring) and (warm or number > 0)
+    search.go_to(_sunk(before, schedule.temperature, number) if must_sink else before)
+    search.step()
+    while not schedule.round_is_over():
+        yield Progress(search.best, False)
         search.step()
-        if search.best.problem is best.problem and search.best.log_likelihood > best.log_likelihood:
-            best = search.best
-        if search.schedule.settled():
-            return best
-        yield Progress(best, False)
+    if isinstance(schedule, Stirring):
+        knots = on_knots(search.current, schedule.tuning, schedule.tol)
+        precision = schedule.tuning.precision * schedule.tol
+        tent = polished(knots, precision, before.log_likelihood)
+        tent = tent if tent.log_likelihood > before.log_likelihood else before
+        # It has far fewer vertices than a tent of the search, and so wins a near tie.
+        if tent.log_likelihood > search.best.log_likelihood - precision:
+            search.best = tent
+    return search.best.log_likelihood - before.log_likelihood
+
+
+def _sunk(tent: Tent, temperature: float, number: int) -> Tent:
+    """A slight dome loosens the flat faces, and fresh noise makes a round try other triangles."""
+    tuning, heights = tunings.POLISHED, tent.draped[0]
+    noise = fixed_noise(number + len(heights))[number:] * longest_moves(heights)
+    depths = tuning.sinking * noise + tuning.doming * (1 + tent.problem.squared_radii) ** 0.5
+    depths -= inner(tent.problem.weights, depths)
+    return pitch(tent.problem, heights - temperature * depths)
+
+
+def _left(gain: float, previous_gain: float, schedule: Schedule) -> float:
+    """What later rounds would gain at the rate of the last two, and more if the search is rough."""
+    rate = min(gain / (previous_gain + 1e-300), _SLOWEST_RATE)
+    hidden_by_jitter = schedule.tuning.doubt * schedule.typical_decrease
+    return gain * (schedule.care / (1 - rate) - 1) + hidden_by_jitter
+
+
+def _is_calm(search: LocalMetric, goal: Goal) -> bool:
+    """Whether a first round was annealed so smoothly that it needs no second."""
+    problem, schedule = search.best.problem, search.schedule
+    may_freeze_unseen = problem.has_light_poles or len(problem.points) < _FEW_POLES
+    # Far below its best tent, a search's calm says nothing of that one.
+    is_lost = search.current.log_likelihood < search.best.log_likelihood - goal.tol
+    is_doubtful = is_lost or goal.tol < DEFAULT_TOL or (goal.confirm and may_freeze_unseen)
+    return (
+        isinstance(schedule, Annealing)
+        and schedule.roughness < schedule.tuning.calm
+        and not is_doubtful
+    )

@@ -1,4 +1,4 @@
-"""When the local-metric solver cools, how much it remembers, and when it stops.
+"""How hot the local-metric search runs, how much it remembers, and how long a round lasts.
 
 Near the optimum the iterates jitter among kinks, and fall short by about a fifth of the decrease
 that a step predicts. Cooling shrinks the jitter, but cooling too early freezes the search.
@@ -6,7 +6,7 @@ that a step predicts. Cooling shrinks the jitter, but cooling too early freezes 
 
 import math
 
-from .tunings import Tuning
+from .tunings import Annealed, Polished, Tuning
 
 DEFAULT_TOL = 1e-4
 _COLDEST, _HOTTEST = 1e-16, 2e-3
@@ -30,7 +30,7 @@ _SETBACK = 3  # in typical decreases
 
 
 class Schedule:
-    """The annealing of one search. Each iteration calls `allow`, steps, and calls `record`.
+    """Each iteration calls `allow`, steps, and calls `record`.
 
     Attributes
     ----------
@@ -40,19 +40,17 @@ class Schedule:
         A running geometric mean of what the steps predict: the size of the jitter.
     roughness : float
         Zero for ordinary data. It grows where steps predict far more than the temperature
-        explains, as for points in convex position; those need more memory and patience.
+        explains, as on wide flat faces; those need more memory and patience.
     """
 
-    def __init__(self, tuning: Tuning, tol: float, warm: bool, earlier_rounds: int = 0) -> None:
+    def __init__(self, tuning: Tuning, tol: float, warm: bool) -> None:
         self.tuning, self.tol = tuning, tol
         # A first round has far to go, whatever the tolerance.
-        heat = tuning.warm_heat * (tol if earlier_rounds else DEFAULT_TOL)
-        self.temperature = min(heat, _HOTTEST) if warm else tuning.cold_heat
+        self.temperature = tuning.warm_heat * DEFAULT_TOL if warm else tuning.cold_heat
         self.roughness = self.typical_decrease = 0.0
-        digits = max(math.log10(DEFAULT_TOL / tol), 0)
-        self._least_care = 1 + _CARE_PER_DIGIT * digits + _CARE_PER_ROUND * earlier_rounds
+        self._least_care = 1 + _CARE_PER_DIGIT * max(math.log10(DEFAULT_TOL / tol), 0)
         self._decrease = 0.0  # what the last step would have predicted at its full length
-        self._gains: list[float] = []  # of each step, on the best value
+        self._gains: list[float] = []  # of each step of this round, on the best value
         self._predicted: list[float] = []
 
     @property
@@ -75,15 +73,7 @@ class Schedule:
     @property
     def setback(self) -> float:
         """A step that adds more to the objective is taken back."""
-        return min(_SETBACK * self.typical_decrease, self.tuning.worst_setback * self.temperature)
-
-    @property
-    def n_steps(self) -> int:
-        return len(self._gains)
-
-    def gain(self, steps: int) -> float:
-        """Over so many of the latest steps."""
-        return sum(self._gains[-steps:])
+        return _SETBACK * self.typical_decrease
 
     def allow(self, decrease: float) -> float:
         """Note a step's predicted decrease, and return the step's scale."""
@@ -100,35 +90,67 @@ class Schedule:
         allowed = self._predicted[-1]
         if allowed < self._decrease and descent > _TRUSTED_EFFICIENCY * allowed:
             self.temperature *= _TRAVEL_HEAT
-        self._cool()
+        self._adapt()
+        self.temperature = min(max(self.temperature, _COLDEST), _HOTTEST)
 
-    def _cool(self) -> None:
-        cooling = 1 - self.tuning.cooling / self.care
-        factor = math.sqrt(cooling)
-        if self.n_steps >= _WINDOW:
+    def _adapt(self) -> None:
+        if len(self._gains) >= _WINDOW:
             excess = max(math.log(self._decrease / (_SMOOTH_RATIO * self.temperature)), 0)
             self.roughness += _ROUGHNESS_RATE * (excess - self.roughness)
-
-            # Steps that deliver what they predict are still travelling, and need the heat.
-            efficiency = self.gain(_WINDOW) / sum(self._predicted[-_WINDOW:])
-            log_factor = math.log(cooling) * (
-                1 - efficiency * self.care / self.tuning.steady_efficiency
-            )
-            factor = math.exp(min(log_factor, math.log(_FASTEST_WARMING)))
-        self.temperature = min(max(self.temperature * factor, _COLDEST), _HOTTEST)
-
-    def settled(self) -> bool:
-        """Whether both the jitter and the recent progress are small against the tolerance."""
-        tuning, watch = self.tuning, max(int(_WATCHED_SHARE * self.n_steps), _WINDOW)
-        return (
-            self.n_steps >= max(tuning.fewest_steps * self._least_care, watch + 1)
-            and self.typical_decrease * math.sqrt(self.care) < tuning.last_decrease * self.tol
-            and self.gain(watch) < tuning.last_gain * self.tol
-        )
 
 
 class SteadySchedule(Schedule):
     """For weights that keep changing: the optimum moves, so the search never cools."""
 
-    def _cool(self) -> None:
+    def _adapt(self) -> None:
         self.temperature = _STEADY_TEMPERATURE
+
+
+class Annealing(Schedule):
+    """A round cools until both the jitter and the recent progress are small against `tol`."""
+
+    tuning: Annealed
+
+    def _adapt(self) -> None:
+        super()._adapt()
+        cooling = 1 - self.tuning.cooling / self.care
+        if len(self._gains) < _WINDOW:
+            self.temperature *= math.sqrt(cooling)
+            return
+        # Steps that deliver what they predict are still travelling, and need the heat.
+        efficiency = sum(self._gains[-_WINDOW:]) / sum(self._predicted[-_WINDOW:])
+        power = 1 - efficiency * self.care / self.tuning.steady_efficiency
+        self.temperature *= math.exp(min(math.log(cooling) * power, math.log(_FASTEST_WARMING)))
+
+    def round_is_over(self) -> bool:
+        tuning, n_steps = self.tuning, len(self._gains)
+        watch = max(int(_WATCHED_SHARE * n_steps), _WINDOW)
+        return (
+            n_steps >= max(tuning.fewest_steps * self._least_care, watch + 1)
+            and self.typical_decrease * math.sqrt(self.care) < tuning.last_decrease * self.tol
+            and sum(self._gains[-watch:]) < tuning.last_gain * self.tol
+        )
+
+    def next_round(self, gain: float) -> None:
+        self.temperature = min(self.tuning.warm_heat * self.tol, _HOTTEST)
+        self._least_care += _CARE_PER_ROUND
+        self._gains, self.roughness = [], 0.0
+
+
+class Stirring(Schedule):
+    """A round is a few steps that only change the triangulation: a polish takes out the jitter."""
+
+    tuning: Polished
+
+    def __init__(self, tuning: Polished, tol: float, warm: bool) -> None:
+        super().__init__(tuning, tol, warm)
+        self._steps = tuning.warm_steps if warm else tuning.cold_steps
+
+    def round_is_over(self) -> bool:
+        return len(self._gains) >= round(self._steps)
+
+    def next_round(self, gain: float) -> None:
+        tuning = self.tuning
+        heat = max(tuning.heat_per_gain * gain, tuning.kept_heat * self.temperature)
+        self.temperature = min(heat, tuning.most_heat * DEFAULT_TOL * (1 + self.roughness))
+        self._gains, self._steps = [], tuning.steps * self.care

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 from ..._core.arrays import Floats
 from ..geometry.data_hull import DegenerateGeometryError
-from . import tunings
 from .coarse import Subproblem, coarsen, enough_poles, heavy_points, with_cliffs
-from .knots import has_few_knots
 from .problem import Problem
 from .protocol import Goal, Options, Progress
-from .rounds import first_search, local_metric_steps
+from .rounds import first_round, local_metric_steps
 from .shor import shor_steps
 from .tent import Tent, ensure_concave
 from .tilts import normalised, shaped
@@ -47,26 +45,19 @@ def solve(
                 if solution.converged or solution.n_iter == options.max_iter:
                     return solution
                 guess = solution.tent.heights
-        if guess is None and (start := _coarse_start(problem, _goal(options, False, confirm))):
-            return _run(local_metric_steps(start, _goal(options, True, confirm)), options)
+        if guess is None and (start := _coarse_start(problem, options.tol)):
+            return _run(local_metric_steps(start, Goal(options.tol, True, confirm)), options)
     return _iterate(problem, options, guess, confirm)
 
 
-def _goal(options: Options, warm: bool, confirm: bool) -> Goal:
-    return Goal(options.tol, warm, confirm, may_drop_poles=options.triangulation == "auto")
-
-
-def _coarse_start(problem: Problem, goal: Goal) -> Tent | None:
-    """From one hasty search on fewer poles, which starts from fewer still."""
+def _coarse_start(problem: Problem, tol: float) -> Tent | None:
+    """From one round on fewer poles, which starts from fewer still."""
     if (coarse := coarsen(problem)) is None:
         return None
-    start = _coarse_start(coarse.problem, goal)
-    rough = Goal(_COARSE_TOL / len(coarse.kept), warm=start is not None, confirm=False)
-    tuning = tunings.SURVEY if has_few_knots(problem, goal) else tunings.WHOLE
-    search = first_search(start or _start(coarse.problem, None)[0], tuning, rough)
-    while not search.schedule.settled() and search.schedule.n_steps < _LONGEST_COARSE:
-        search.step()
-    return coarse.lift(search.best, problem)
+    start = _coarse_start(coarse.problem, tol)
+    goal = Goal(max(_COARSE_TOL / len(coarse.kept), tol), warm=start is not None, confirm=False)
+    tent = first_round(start or _start(coarse.problem, None)[0], goal, _LONGEST_COARSE)
+    return coarse.lift(tent, problem)
 
 
 def _solve_on_fewer_poles(
@@ -103,7 +94,7 @@ def _start(problem: Problem, guess: Floats | None) -> tuple[Tent, bool]:
 
 def _iterate(problem: Problem, options: Options, guess: Floats | None, confirm: bool) -> Solution:
     start, warm = _start(problem, guess)
-    return _run(SOLVERS[options.solver](start, _goal(options, warm, confirm)), options)
+    return _run(SOLVERS[options.solver](start, Goal(options.tol, warm, confirm)), options)
 
 
 def _run(steps: Iterator[Progress], options: Options) -> Solution:

@@ -16,6 +16,7 @@ from .problem import Problem
 
 # Coplanar pole tops make the triangulation ambiguous. Only heights are shaken, never the data.
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6)
+BENT = 1e-8  # the least convexity of a mesh that is more than rounding
 
 
 class Tent:
@@ -115,14 +116,14 @@ def triangulate(problem: Problem, heights: Floats, concave: bool = False) -> tup
             mesh = method(problem, shaken)
             if mesh is None:
                 continue
-            if not concave or mesh.convexity(shaken) < 1e-8 + jitter:
+            if not concave or mesh.convexity(shaken) < BENT + jitter:
                 return shaken, mesh
     raise DegenerateGeometryError
 
 
 def ensure_concave(tent: Tent) -> Tent:
     """Rounding could mislead the insertion into a valid but bent mesh; then ask Qhull."""
-    if tent.mesh.convexity(tent.heights) < 1e-8:
+    if tent.mesh.convexity(tent.heights) < BENT:
         return tent
     heights, mesh = triangulate(tent.problem, tent.heights, concave=True)
     return stretch(tent.problem, heights, mesh)
