@@ -26,7 +26,7 @@ from sklearn_logconcave._multivariate.solvers import tunings
 
 TOL, SAFE_SHARE, PENALTY = 1e-4, 0.45, 4
 FEATURES = {"POLISHED": 2, "ANNEALED": 3}
-PASSES = {2: 40, 3: 4}  # over the tables; a third as many over the simulated laws
+PASSES = {2: 40, 3: 8}  # over the tables; a third as many over the simulated laws
 CEILINGS = dict.fromkeys(["cooling", "fading", "first_caution", "kept_heat"], 0.95)  # shares
 CEILINGS["fewest_knots"] = 2  # more would make larger models, which the cost does not see
 CHILDREN, PARENTS, BATCH_SECONDS = 10, 4, 2.5
