@@ -226,3 +226,21 @@ def test_faint_creases_in_flat_faces_are_raised(rng, draw, tol):
     X = draw(rng, 250)
     published = MultiLogConcaveDensity(solver="shor").fit(X)
     assert MultiLogConcaveDensity(tol=tol).fit(X).log_likelihood_ > published.log_likelihood_ - tol
+
+
+@pytest.mark.parametrize("seed", [537, 758, 734])
+def test_a_few_weighted_rows_do_not_freeze_the_search(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(6, 26) if seed % 3 else rng.integers(26, 70)
+    X, weights = rng.integers(-12, 13, (n, 3)) / 4, rng.integers(1, 6, n)
+    fit, published = (
+        MultiLogConcaveDensity(solver=s).fit(X, sample_weight=weights) for s in SOLVERS
+    )
+    assert fit.log_likelihood_ > published.log_likelihood_ - 1e-4
+
+
+def test_a_search_that_loses_ground_at_once_does_not_end_there():
+    """On a curve every row is a vertex of the hull, and a first step can ruin the start."""
+    X = np.random.default_rng(5).random((130, 1)) ** [1, 2, 3]
+    published = MultiLogConcaveDensity(solver="shor", max_iter=20_000).fit(X)
+    assert MultiLogConcaveDensity().fit(X).log_likelihood_ > published.log_likelihood_ - 1e-4

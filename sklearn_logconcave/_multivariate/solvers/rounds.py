@@ -21,17 +21,21 @@ Round = Generator[Progress, None, float]  # leaves its last iteration unreported
 
 _LOOSEST_POLISHED_TOL = 5e-4  # of a provisional fit: otherwise a polish costs more than it saves
 _SLOWEST_RATE = 0.7  # at which gains fall from round to round; any slower is noise
-_FEW_POLES = 30  # whose roughness is mostly noise
+_SINKING = 21  # in temperatures: poles that all touch the tent would all burst through it
+_DOMING = 42  # in temperatures, for each standard deviation from the mean
+_FEW_POLES = 100  # with fewer, gains are noisy and steps cheap, so the search aims lower
 
 
 def local_metric_steps(start: Tent, goal: Goal) -> Iterator[Progress]:
     """Yield the best tent so far after each iteration, until it is within the tolerance."""
+    if goal.confirm:
+        goal = goal._replace(tol=goal.tol * min(len(start.heights) / _FEW_POLES, 1))
     schedule = _schedule_for(start, goal)
     search, previous_gain = LocalMetric(start, schedule), 0.0
     for number in count():
         gain = yield from _round(search, schedule, number, goal.warm)
         is_done = _left(gain, previous_gain, schedule) < schedule.tuning.agreement * goal.tol
-        yield Progress(search.best, is_done or (number == 0 and _is_calm(search, goal)))
+        yield Progress(search.best, is_done if number else _is_calm(search, goal))
         schedule.next_round(gain)
         previous_gain = gain
 
@@ -52,7 +56,7 @@ def _schedule_for(start: Tent, goal: Goal) -> Annealing | Stirring:
 
 def _round(search: LocalMetric, schedule: Annealing | Stirring, number: int, warm: bool) -> Round:
     before = search.best
-    must_sink = isinstance(schedule, Stirring) and (warm or number > 0)
+    must_sink = number > 0 or (warm and isinstance(schedule, Stirring))
     search.go_to(_sunk(before, schedule.temperature, number) if must_sink else before)
     search.step()
     while not schedule.round_is_over():
@@ -71,9 +75,9 @@ def _round(search: LocalMetric, schedule: Annealing | Stirring, number: int, war
 
 def _sunk(tent: Tent, temperature: float, number: int) -> Tent:
     """A slight dome loosens the flat faces, and fresh noise makes a round try other triangles."""
-    tuning, heights = tunings.POLISHED, tent.draped[0]
+    heights = tent.draped[0]
     noise = fixed_noise(number + len(heights))[number:] * longest_moves(heights)
-    depths = tuning.sinking * noise + tuning.doming * (1 + tent.problem.squared_radii) ** 0.5
+    depths = _SINKING * noise + _DOMING * (1 + tent.problem.squared_radii) ** 0.5
     depths -= inner(tent.problem.weights, depths)
     return pitch(tent.problem, heights - temperature * depths)
 
@@ -88,10 +92,9 @@ def _left(gain: float, previous_gain: float, schedule: Schedule) -> float:
 def _is_calm(search: LocalMetric, goal: Goal) -> bool:
     """Whether a first round was annealed so smoothly that it needs no second."""
     problem, schedule = search.best.problem, search.schedule
-    may_freeze_unseen = problem.has_light_poles or len(problem.points) < _FEW_POLES
     # Far below its best tent, a search's calm says nothing of that one.
     is_lost = search.current.log_likelihood < search.best.log_likelihood - goal.tol
-    is_doubtful = is_lost or goal.tol < DEFAULT_TOL or (goal.confirm and may_freeze_unseen)
+    is_doubtful = is_lost or goal.tol < DEFAULT_TOL or (goal.confirm and problem.has_light_poles)
     return (
         isinstance(schedule, Annealing)
         and schedule.roughness < schedule.tuning.calm

@@ -27,6 +27,7 @@ _ROUGH_SAMPLE = 3  # a power: the few stiff kinks of a rough problem must not be
 
 _DECREASE_RATE = 0.3  # the weight of the latest step in the typical decrease
 _SETBACK = 3  # in typical decreases
+_WORST_SETBACK = 120  # in temperatures: the search would freeze before it had made up for more
 
 
 class Schedule:
@@ -73,7 +74,7 @@ class Schedule:
     @property
     def setback(self) -> float:
         """A step that adds more to the objective is taken back."""
-        return _SETBACK * self.typical_decrease
+        return min(_SETBACK * self.typical_decrease, _WORST_SETBACK * self.temperature)
 
     def allow(self, decrease: float) -> float:
         """Note a step's predicted decrease, and return the step's scale."""

@@ -47,8 +47,6 @@ class Polished(Tuning):
     heat_per_gain: float  # the next temperature, over the last round's gain
     kept_heat: float  # the least share: a hot round that gains nothing proves nothing
     most_heat: float  # in tolerances, on smooth data
-    sinking: float  # in temperatures: poles that all touch the tent would all burst through it
-    doming: float  # in temperatures for each standard deviation from the mean
 
     dropped_sag: float  # in tolerances: the mean squared sinking where vertices are dropped
     fewest_knots: float  # times n^(2/3): a new crease can only start at a vertex
@@ -56,7 +54,7 @@ class Polished(Tuning):
 
 
 ANNEALED = Annealed(
-    cold_heat=2.7e-4,
+    cold_heat=0.00036,
     warm_heat=3.5,
     fading=0.49,
     cg_steps=11,
@@ -73,7 +71,7 @@ ANNEALED = Annealed(
     last_decrease=2,
     last_gain=0.6,
     fewest_steps=5,
-    calm=5.5,
+    calm=4,
 )
 POLISHED = Polished(
     cold_heat=0.002,
@@ -94,8 +92,6 @@ POLISHED = Polished(
     heat_per_gain=0.33,
     kept_heat=0.13,
     most_heat=3.3,
-    sinking=21,
-    doming=42,
     dropped_sag=0.006,
     fewest_knots=2,
     precision=0.16,
