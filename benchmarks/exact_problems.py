@@ -82,7 +82,7 @@ def real_cases(tables: list[str], d: int, rng: np.random.Generator) -> Iterator[
         if table.shape[1] >= d:
             X = table[rng.choice(table.columns, d, replace=False)].dropna().to_numpy(float)
             X = rng.permutation(X)[: _size(rng, d)]
-            if np.linalg.eigvalsh(np.corrcoef(X.T))[0] > 1e-8:
+            if np.ptp(X, axis=0).all() and np.linalg.eigvalsh(np.corrcoef(X.T))[0] > 1e-8:
                 yield Case(name, X)
 
 
