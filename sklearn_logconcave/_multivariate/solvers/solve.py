@@ -38,7 +38,7 @@ def solve(
     """Run a solver from `guess`, the heights of an earlier fit, if that is a good start."""
     if options.solver == "local_metric" and options.triangulation == "auto":
         if poles := enough_poles(problem, options.tol):
-            return _solve_on_fewer_poles(problem, poles, options, guess)
+            return _solve_on_fewer_poles(problem, poles, options, guess, confirm)
         if heavy := heavy_points(problem, options.tol):
             with suppress(DegenerateGeometryError):
                 solution = _solve_heavy(problem, heavy, options, guess, confirm)
@@ -61,12 +61,10 @@ def _coarse_start(problem: Problem, tol: float) -> Tent | None:
 
 
 def _solve_on_fewer_poles(
-    problem: Problem, poles: Subproblem, options: Options, guess: Floats | None
+    problem: Problem, poles: Subproblem, options: Options, guess: Floats | None, confirm: bool
 ) -> Solution:
     guess = None if guess is None else guess[poles.kept]
-    solution = solve(
-        poles.problem, options._replace(tol=_POLES_TOL * options.tol), guess, confirm=False
-    )
+    solution = solve(poles.problem, options._replace(tol=_POLES_TOL * options.tol), guess, confirm)
     return solution._replace(tent=poles.lift(solution.tent, problem))
 
 
