@@ -42,7 +42,7 @@ def gaussian_mixture(X: np.ndarray) -> GaussianMixture:
 
 
 def gaussian_stack(X: np.ndarray) -> lc.AutoLogConcaveDensity:
-    with mock.patch("sklearn_logconcave._estimators.auto.families_for", lambda *_: ["Gaussian"]):
+    with mock.patch("sklearn_logconcave._tabular.density.families_for", lambda *_: ["Gaussian"]):
         return lc.AutoLogConcaveDensity().fit(X)
 
 

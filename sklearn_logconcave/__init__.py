@@ -1,26 +1,29 @@
 """Log-concave density estimation as scikit-learn estimators."""
 
+from . import _migrations  # noqa: F401
+from ._base.distribution import Expectation, HighestDensityRegion
+from ._copula.density import LogConcaveCopulaDensity
 from ._core import saving as _saving
 from ._core.alerts import MisfitWarning
-from ._core.distribution import Expectation, HighestDensityRegion
-from ._estimators.auto import AutoLogConcaveDensity
-from ._estimators.censored import CensoredLogConcaveDensity, intervals_from_events
-from ._estimators.classifier import LogConcaveClassifier
-from ._estimators.copula import LogConcaveCopulaDensity
-from ._estimators.density import LogConcaveDensity
-from ._estimators.discrete import DiscreteLogConcaveDensity
-from ._estimators.ica import LogConcaveICA
-from ._estimators.imputer import LogConcaveImputer
-from ._estimators.mixture import LogConcaveMixture
-from ._estimators.multi_density import MultiLogConcaveDensity
-from ._estimators.outliers import LogConcaveOutlierDetector
+from ._ica.density import LogConcaveICA
 from ._inference.bootstrap import bootstrap
 from ._inference.log_concavity import log_concavity_test
-from ._inference.results import BootstrapResult, LogConcavityResult, TwoSampleResult
+from ._inference.results import BootstrapResult, LogConcavityResult, RocInterval, TwoSampleResult
 from ._inference.roc import smooth_roc_curve
+from ._inference.roc_interval import smooth_roc_interval
 from ._inference.two_sample import two_sample_test
+from ._mixture.classifier import LogConcaveClassifier
+from ._mixture.mixture import LogConcaveMixture
+from ._multivariate.density import MultiLogConcaveDensity
 from ._multivariate.distributions.base import MultivariateDistribution
 from ._plot.display import DensityDisplay
+from ._regression.regressor import LogConcaveRegressor
+from ._tabular.density import AutoLogConcaveDensity
+from ._tabular.imputer import LogConcaveImputer
+from ._tabular.outliers import LogConcaveOutlierDetector
+from ._univariate.censored import CensoredLogConcaveDensity, intervals_from_events
+from ._univariate.density import LogConcaveDensity
+from ._univariate.discrete import DiscreteLogConcaveDensity
 from ._univariate.distributions.base import UnivariateDistribution
 
 __version__ = "0.1.0"
@@ -40,16 +43,19 @@ __all__ = [
     "LogConcaveImputer",
     "LogConcaveMixture",
     "LogConcaveOutlierDetector",
+    "LogConcaveRegressor",
     "LogConcavityResult",
     "MisfitWarning",
     "MultiLogConcaveDensity",
     "MultivariateDistribution",
+    "RocInterval",
     "TwoSampleResult",
     "UnivariateDistribution",
     "bootstrap",
     "intervals_from_events",
     "log_concavity_test",
     "smooth_roc_curve",
+    "smooth_roc_interval",
     "two_sample_test",
 ]
 

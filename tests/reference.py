@@ -11,7 +11,7 @@ from sklearn.preprocessing import scale
 DATA = Path(__file__).parent / "data"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
 UNIVARIATE, MULTIVARIATE = EXPECTED["univariate"], EXPECTED["multivariate"]
-# logconcens 0.17-4's mean log-likelihoods. It stops after 49 iterations, so they are floors.
+# logconcens 0.17-4's mean log-likelihoods. It stops after 49 iterations, so they are min_scales.
 CENSORED = {
     "right": -1.18024679,
     "inspected": -1.46665789,

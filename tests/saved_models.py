@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 from reference import DATA
+from sklearn.frozen import FrozenEstimator
 
 import sklearn_logconcave as lc
 from sklearn_logconcave._core.saving import FORMAT_VERSION
@@ -15,6 +16,8 @@ def outputs(estimator, X):
     if isinstance(estimator, lc.LogConcaveImputer):
         filled = estimator.transform(X)
         return np.column_stack([filled[:, 0] == "north", filled[:, 1:]]).astype(float)
+    if isinstance(estimator, lc.LogConcaveRegressor):
+        return estimator.predict_quantiles(X, [0.1, 0.9])
     return estimator.score_samples(X)
 
 
@@ -70,6 +73,20 @@ def fitted_models():
     ]
     cases += [(model, table, table[:8]) for model in tabular]
     cases += [(lc.AutoLogConcaveDensity(max_components=1, cv=2), table[:, 1:2], table[:8, 1:2])]
+    # From format 4 on.
+    dated = np.column_stack([table[:, 3], np.datetime64("2020") + np.arange(200).astype("m8[D]")])
+    times = lc.intervals_from_events(np.minimum(X[:, 0], 8), y == 0)
+    listed = [
+        FrozenEstimator(lc.LogConcaveDensity().fit(X[::2, :1])),
+        lc.LogConcaveDensity(),
+        "noise",
+    ]
+    cases += [
+        (lc.LogConcaveRegressor(), X, queries),
+        (lc.CensoredLogConcaveDensity(cure=True), times, times[:8]),
+        (lc.AutoLogConcaveDensity(max_components=1, cv=2), dated, dated[:8]),
+        (lc.LogConcaveMixture(3, estimator=listed, random_state=0), X[:, :1], queries[:, :1]),
+    ]
     return [
         (model.fit(rows, np.arange(len(rows)) % 2), new, outputs(model, new))
         for model, rows, new in cases
@@ -84,7 +101,9 @@ def results():
     region, mean = density.highest_density_region(0.5), density.expect(random_state=0)
     interval = lc.bootstrap(lc.LogConcaveDensity(), x[:, 0], lambda fit: fit.ppf(0.5), **options)
     tests = lc.two_sample_test(*x.T, **options), lc.log_concavity_test(x, **options)
+    roc = lc.smooth_roc_interval(np.arange(30) % 2, x[:, 0], **options)
     return {
+        "roc": (roc, roc.auc),
         "distribution": (density, x, density.logpdf(x)),
         "region": (region, x, region.contains(x)),
         "expectation": (mean, mean.value),

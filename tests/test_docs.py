@@ -28,7 +28,7 @@ PAGES = {
         if "```python" in text
     ],
 )
-def test_code_blocks_run(name, tmp_path, monkeypatch):
+def test_code_blocks_run(name, tmp_path, monkeypatch, capsys):
     script = tmp_path / "page.py"
     script.write_text("\n".join(re.findall(r"```python\n(.*?)```", PAGES[name][1], re.DOTALL)))
     if "__main__" in script.read_text():  # it starts processes, which import it
@@ -38,7 +38,10 @@ def test_code_blocks_run(name, tmp_path, monkeypatch):
         assert done.returncode == 0, done.stderr
     else:
         monkeypatch.chdir(tmp_path)
-        assert runpy.run_path(str(script))["__file__"] == str(script)
+        runpy.run_path(str(script))
+        printed = capsys.readouterr().out
+        assert len(printed.splitlines()) >= script.read_text().count("print(")
+        assert not re.search(r"\bnan\b", printed)
 
 
 @pytest.mark.parametrize("name", PAGES)

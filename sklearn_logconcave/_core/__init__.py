@@ -1,1 +1,1 @@
-"""What every layer shares: array types, random streams and the distribution base class."""
+"""Tools that know no statistics: checks, containers, random streams, threads and saving."""

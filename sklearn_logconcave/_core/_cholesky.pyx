@@ -48,8 +48,8 @@ cdef class Forms:
         self.n, self.n_forms = n, len(nodes)
         self.nodes, self.coefficients = np.ravel(nodes), np.ravel(coefficients)
         self.node_starts, self.places = group(self.nodes, n)
-        self.starts = WIDTH * np.arange(self.n_forms + n + 1)
-        self.merged_into = np.arange(self.n_forms + n)
+        self.starts = WIDTH * np.arange(self.n_forms + n + 1, dtype=np.intp)
+        self.merged_into = np.arange(self.n_forms + n, dtype=np.intp)
         self.marks = np.zeros(self.n_forms + 2 * n, np.intp)  # of the nodes, then of the cliques
         self.order, self.pivots = np.empty(n, np.intc), np.empty(n)
         self.make_room(self.n_forms)
@@ -97,7 +97,8 @@ cdef class Forms:
 
     cdef eliminate(self):
         """Sweep the nodes that are left for those with few neighbours, as `most` slowly grows."""
-        cdef Py_ssize_t[::1] left = np.arange(self.n), fewest = np.zeros(self.n, np.intp)
+        cdef Py_ssize_t[::1] left = np.arange(self.n, dtype=np.intp)
+        cdef Py_ssize_t[::1] fewest = np.zeros(self.n, np.intp)
         cdef Py_ssize_t done = 0, most = 2 * WIDTH, kept, node, new, i, j, member
         while done < self.n:
             kept = 0

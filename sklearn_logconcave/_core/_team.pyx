@@ -1,7 +1,7 @@
 """Threads that share the parts of a kernel, at intervals too short for a Python thread pool.
 
 A part goes to whichever thread asks first, the caller included, so a helper that the system has
-not woken delays no one. Parts write to memory of their own, so who ran them leaves no trace.
+not woken delays no one. Components write to memory of their own, so who ran them leaves no trace.
 """
 
 from cpython.pythread cimport (

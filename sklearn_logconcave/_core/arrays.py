@@ -71,3 +71,23 @@ def posterior(terms: Floats) -> Floats:
     terms = np.maximum(terms, -1e308)
     shares = np.exp(np.maximum(terms - terms.max(axis=1, keepdims=True), -300))
     return shares / shares.sum(axis=1, keepdims=True)
+
+
+def softmax_and_log_sum(terms: Floats) -> tuple[Floats, Floats]:
+    """Both over the first axis. Tiny probabilities are raised: subnormal numbers are slow."""
+    top = terms.max(axis=0)
+    shares = np.exp(np.maximum(terms - top, -300))
+    totals = shares.sum(axis=0)
+    return shares / totals, top + np.log(totals)
+
+
+def one_hot(labels: np.ndarray, count: int) -> Floats:
+    """Shape (count, n). A label of -1 gets a column of zeros."""
+    return (labels == np.arange(count)[:, None]).astype(float)
+
+
+def weighted_quantile(x: Floats, weights: Floats, level: float = 0.5) -> float:
+    order = np.argsort(x)
+    cumulative = np.cumsum(weights[order])
+    # Just off the level, so that rounding cannot decide between two rows.
+    return x[order[np.searchsorted(cumulative, (level - 1e-6) * cumulative[-1])]]

@@ -2,19 +2,17 @@
 
 import datetime
 import numbers
-import re
 from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
 from .arrays import Floats
+from .containers import as_frame, column_values, holds_floats, is_table
 
 # Variances of data beyond this range would overflow or underflow.
 LARGEST = 1e150
 _TEMPORAL_VALUES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
-# The names that pandas, polars and Arrow give their types of dates and durations.
-_TEMPORAL_TYPE = re.compile("date|time|duration|period", re.IGNORECASE)
 
 
 class UnfittableError(ValueError):
@@ -22,6 +20,10 @@ class UnfittableError(ValueError):
 
     It is the only error on which a choice among models may go on to the next.
     """
+
+
+class NotNumericError(ValueError, TypeError):
+    """scikit-learn expects a TypeError of such rows, and a ValueError of such a parameter."""
 
 
 def check_count(value: Any, name: str, minimum: int = 1) -> int:
@@ -56,21 +58,32 @@ def _dates_error(name: str, columns: list[Any]) -> ValueError:
     )
 
 
-def refuse_temporal_types(values: Any, name: str) -> None:
-    """Tables can hand their dates to NumPy as plain numbers, so ask for the types first."""
-    if hasattr(values, "columns") and hasattr(values, "dtypes"):
-        types = zip(values.columns, values.dtypes)
-        if columns := [column for column, dtype in types if _TEMPORAL_TYPE.match(str(dtype))]:
-            raise _dates_error(name, columns)
-    elif _TEMPORAL_TYPE.match(str(getattr(values, "dtype", ""))):
-        raise _dates_error(name, [])
+def is_missing(item: Any) -> bool:
+    """pandas' missing values are known by name, since pandas is optional."""
+    if item is None or type(item).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(item, numbers.Number | np.datetime64) and bool(item != item)
 
 
-def _refuse_temporal_values(array: np.ndarray, labels: Any, name: str) -> None:
-    temporal = [isinstance(item, _TEMPORAL_VALUES) for item in array.flat]
-    if any(temporal):
-        places = np.unique(np.argwhere(np.reshape(temporal, array.shape))[:, 1:2])
-        raise _dates_error(name, [int(j) if labels is None else labels[j] for j in places])
+def missing_mask(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind != "O":
+        return values != values
+    return np.fromiter(map(is_missing, values.flat), dtype=bool).reshape(values.shape)
+
+
+def _is_temporal(array: np.ndarray) -> bool:
+    if array.dtype.kind != "O":
+        return array.dtype.kind in "mM"
+    kinds = set(map(type, array.flat))
+    return any(issubclass(kind, _TEMPORAL_VALUES) or kind.__name__ == "Period" for kind in kinds)
+
+
+def _frame_as_floats(frame: Any, name: str) -> Floats:
+    """Column by column: as a whole, a table can hand its dates to NumPy as plain numbers."""
+    columns = list(map(column_values, frame.iter_columns()))
+    if dated := [label for label, x in zip(frame.columns, columns) if _is_temporal(x)]:
+        raise _dates_error(name, dated)
+    return np.column_stack([as_floats(x, name) for x in columns])
 
 
 def as_floats(values: Any, name: str) -> Floats:
@@ -82,24 +95,26 @@ def as_floats(values: Any, name: str) -> Floats:
         )
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries. Drop or impute those rows first.")
-    if not isinstance(values, np.ndarray):
-        refuse_temporal_types(values, name)
+    if (frame := as_frame(values)) is not None and frame.columns:
+        rows = frame.to_numpy() if holds_floats(values) else _frame_as_floats(frame, name)
+        values = rows if is_table(values) else rows[:, 0]
     array = np.asarray(values)
     if array.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: {name} must be real. Pass its parts apart.")
+        raise ValueError(f"Complex data not supported: {name} must be real. Split it in two.")
+    if _is_temporal(array):
+        columns = array.T if array.ndim == 2 and array.dtype.kind == "O" else ()
+        raise _dates_error(name, [j for j, x in enumerate(columns) if _is_temporal(x)])
     is_object = array.dtype.kind == "O"
-    if is_object:
-        _refuse_temporal_values(array, getattr(values, "columns", None), name)
-        # pandas' missing value cannot be cast, and pandas is optional.
-        missing = [type(item).__name__ == "NAType" for item in array.flat]
-        array = np.where(np.reshape(missing, array.shape), np.nan, array)
     if array.dtype.kind in "SUT" or (
         is_object and any(isinstance(item, str | bytes) for item in array.flat)
     ):
         raise ValueError(f"{name} contains text. Convert it to numbers, or drop those columns.")
-    if array.dtype.kind in "mM":
-        raise _dates_error(name, [])
-    return array.astype(np.float64, copy=False)
+    if is_object:
+        array = np.where(missing_mask(array), np.nan, array)
+    try:
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise NotNumericError(f"{name} holds objects that are not numbers: {error}") from None
 
 
 def as_finite(values: Any, name: str) -> Floats:
@@ -108,7 +123,7 @@ def as_finite(values: Any, name: str) -> Floats:
         if np.isnan(array).any():
             raise ValueError(
                 f"{name} contains NaN or missing values. Drop those rows, or impute them, as with "
-                "LogConcaveImputer. AutoLogConcaveDensity takes gaps in X as they are."
+                "LogConcaveImputer. AutoLogConcaveDensity takes missing values in X."
             )
         if np.isinf(array).any():
             raise ValueError(f"{name} contains infinity. Drop or clip those rows.")

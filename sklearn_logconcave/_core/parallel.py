@@ -13,18 +13,32 @@ from .random import Seeds
 T = TypeVar("T")
 
 _BATCHES_PER_WORKER = 8
+_REPORTS = 20  # lines of progress
 
 
-def map_tasks(
-    task: Callable[[Any], T], items: Iterable[Any], n_jobs: int | None, verbose: int = 0
-) -> list[T]:
+def map_tasks(task: Callable[[Any], T], items: Iterable[Any], n_jobs: int | None) -> list[T]:
     """``[task(item) for item in items]`` on joblib's workers."""
-    if effective_n_jobs(n_jobs) == 1 and not verbose:
+    if effective_n_jobs(n_jobs) == 1:
         return list(map(task, items))
     # scikit-learn swaps the warning filters around each task, and threads may do so out of turn.
     with warnings.catch_warnings():
-        parallel = Parallel(n_jobs=n_jobs, batch_size=1, verbose=10 * verbose)
-        return parallel(map(delayed(task), items))
+        return Parallel(n_jobs=n_jobs, batch_size=1)(map(delayed(task), items))
+
+
+def _map_with_progress(
+    task: Callable[[Seeds], Iterable[T]], batches: list[Seeds], n_jobs: int | None
+) -> list[T]:
+    results: list[T] = []
+    total, step = (
+        sum(map(len, batches)),
+        effective_n_jobs(n_jobs) * ceil(len(batches) / _REPORTS / effective_n_jobs(n_jobs)),
+    )
+    print(f"Running {total} tasks.", flush=True)
+    for first in range(0, len(batches), step):
+        for batch in map_tasks(task, batches[first : first + step], n_jobs):
+            results.extend(batch)
+        print(f"{len(results)} of {total} tasks are done.", flush=True)
+    return results
 
 
 def map_seeds(
@@ -41,8 +55,9 @@ def map_seeds(
     number of workers, and a batch that a lost worker held can simply run again. Joblib keeps only
     a few batches in flight; `max_batch` bounds how long a compiled task ignores Ctrl-C.
     """
-    size = min(ceil(len(seeds) / (_BATCHES_PER_WORKER * effective_n_jobs(n_jobs))), max_batch)
-    batches = (seeds[first : first + size] for first in range(0, len(seeds), size))
+    count = _REPORTS if verbose else _BATCHES_PER_WORKER
+    size = min(ceil(len(seeds) / (count * effective_n_jobs(n_jobs))), max_batch)
+    batches = [seeds[first : first + size] for first in range(0, len(seeds), size)]
     if verbose:
-        print(f"Running {len(seeds)} tasks in {ceil(len(seeds) / size)} batches.", flush=True)
-    return [result for batch in map_tasks(task, batches, n_jobs, verbose) for result in batch]
+        return _map_with_progress(task, batches, n_jobs)
+    return [result for batch in map_tasks(task, batches, n_jobs) for result in batch]

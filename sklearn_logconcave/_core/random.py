@@ -43,13 +43,24 @@ def row_bits(seeds: Seeds, count: int, stream: int) -> Seeds:
     return z ^ (z >> np.uint64(31))
 
 
+def seeds_of_rows(X: NDArray[np.float64], seed: np.uint64) -> Seeds:
+    """A seed from each row's values, and from the number of equal rows before it."""
+    seeds = np.full(len(X), seed, dtype=np.uint64)
+    for x in np.nan_to_num(X, nan=np.inf).T:
+        seeds = row_bits(seeds ^ (x + 0.0).view(np.uint64), 1, 0)[:, 0]
+    order = np.argsort(seeds, kind="stable")
+    ranks = np.arange(len(X)) - np.searchsorted(seeds[order], seeds[order])
+    seeds[order] += ranks.astype(np.uint64)
+    return row_bits(seeds, 1, 1)[:, 0]
+
+
 def row_uniforms(seeds: Seeds, count: int, stream: int) -> NDArray[np.float64]:
     """The same, strictly between 0 and 1."""
     return ((row_bits(seeds, count, stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 def pick(weights: NDArray[np.float64], uniforms: NDArray[np.float64]) -> NDArray[np.intp]:
-    """For each uniform, a position in the same row of weights, with a chance in proportion."""
+    """For each uniform, a position in the same row of weights, in proportion to its weight."""
     ends = weights.cumsum(axis=1)
     rows = np.arange(len(weights))[:, None]
     found = np.searchsorted((ends / ends[:, -1:] + 2 * rows).ravel(), uniforms + 2 * rows)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, ClassVar
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _PUBLIC_CLASSES: dict[str, Any] = {}
 
@@ -68,9 +68,9 @@ def restore(version: int, plain: Any) -> Any:
     return from_plain(plain)
 
 
-def save_by_public_name(cls: type) -> None:
+def save_by_public_name(cls: type, former_name: str | None = None) -> None:
     """Let instances be pickled without the path of their class's private module."""
-    _PUBLIC_CLASSES[cls.__name__] = cls
+    _PUBLIC_CLASSES[cls.__name__] = _PUBLIC_CLASSES[former_name or cls.__name__] = cls
     copyreg.pickle(cls, _reduce)
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from threading import Thread
 
+import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
@@ -18,9 +19,16 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@cache
+def _usable_cores() -> int:
+    return joblib.cpu_count()
+
+
 def allowed_threads() -> int:
     """What the most restricted native library may use; loky's workers lower it too."""
-    return min((pool["num_threads"] for pool in _controller().info()), default=1)
+    limit = min((pool["num_threads"] for pool in _controller().info()), default=1)
+    # Those libraries count the host's cores, and overlook a container's quota.
+    return min(limit, _usable_cores())
 
 
 @contextmanager

@@ -6,9 +6,9 @@ import numpy as np
 
 from .arrays import Floats
 
-# Most gaps between rounded values are one step, and the sparse tails have the longer ones.
+# Most spacings between rounded values are one step, and the sparse tails have the longer ones.
 _GAP_QUANTILE = 0.25
-_LATTICE_SHARE = 0.3  # of the gaps are one step in a rounded column
+_LATTICE_SHARE = 0.3  # of the spacings are one step in a rounded column
 # A heavy tie: its least share and rows, and how many times its neighbours' weight it has.
 _HEAVY_SHARE, _HEAVY_ROWS, _SPIKE = 0.08, 8, 4
 _CANDIDATES = 16  # places within its step, among which a value is drawn
@@ -16,9 +16,9 @@ _CANDIDATES = 16  # places within its step, among which a value is drawn
 
 def resolution_of(x: Floats) -> float:
     """The step to which x seems rounded; zero if it has no ties, or only one value."""
-    gaps = np.diff(np.sort(x))
-    steps = gaps[gaps > 0]
-    if len(steps) in (0, len(gaps)):
+    spacings = np.diff(np.sort(x))
+    steps = spacings[spacings > 0]
+    if len(steps) in (0, len(spacings)):
         return 0.0
     return float(np.quantile(steps, _GAP_QUANTILE, method="lower"))
 
@@ -54,10 +54,10 @@ def spread_by_density(
 
 
 def lattice_step(values: Floats) -> float:
-    """The least gap of sorted distinct values, if many gaps are that one; else zero."""
-    gaps = np.diff(values)
-    on_lattice = len(gaps) and np.mean(gaps < 1.01 * gaps.min()) > _LATTICE_SHARE
-    return float(gaps.min()) if on_lattice else 0.0
+    """The least spacing of sorted distinct values, if many spacings are that one; else zero."""
+    spacings = np.diff(values)
+    on_lattice = len(spacings) and np.mean(spacings < 1.01 * spacings.min()) > _LATTICE_SHARE
+    return float(spacings.min()) if on_lattice else 0.0
 
 
 def round_like(draws: Floats, X: Floats, generator: np.random.Generator) -> Floats:

@@ -20,6 +20,7 @@ cdef int MAX_PASSES = 1000
 
 cdef struct Extreme:
     double distance, location
+    int sign  # of the differences that count; zero for both
 
 
 @cython.final
@@ -108,7 +109,8 @@ cdef class Group:
 
 
 cdef inline void consider(Group a, Group b, double x, Extreme* best) noexcept nogil:
-    cdef double distance = fabs(a.cdf(x) - b.cdf(x))
+    cdef double difference = a.cdf(x) - b.cdf(x)
+    cdef double distance = best.sign * difference if best.sign else fabs(difference)
     if distance > best.distance:
         best.distance, best.location = distance, x
 
@@ -130,22 +132,24 @@ cdef double crossing(Group a, Group b, double x0, double x1, double f0, double f
     return x
 
 
-cdef Extreme largest_difference(Group a, Group b) noexcept nogil:
+cdef Extreme largest_difference(Group a, Group b, int sign) noexcept nogil:
     cdef double below, x, after, gap, next_gap
     if a.n == 1 and b.n == 1:
-        return Extreme(a.x[0] != b.x[0], min(a.x[0], b.x[0]))
+        return Extreme(a.x[0] != b.x[0] and sign * (b.x[0] - a.x[0]) >= 0, min(a.x[0], b.x[0]), sign)
     if a.n == 1 or b.n == 1:
         x = a.x[0] if a.n == 1 else b.x[0]
         below = b.cdf(x) if a.n == 1 else a.cdf(x)
-        return Extreme(max(below, 1 - below), x)
+        if sign:
+            return Extreme(1 - below if (sign > 0) == (a.n == 1) else below, x, sign)
+        return Extreme(max(below, 1 - below), x, sign)
     # Beyond either support the difference only shrinks. Smoothed ones end at 8 bandwidths.
     cdef double low = max(a.x[0] - 8 * a.curve.bandwidth, b.x[0] - 8 * b.curve.bandwidth)
     cdef double high = min(
         a.x[a.n - 1] + 8 * a.curve.bandwidth, b.x[b.n - 1] + 8 * b.curve.bandwidth
     )
     if high <= low:
-        return Extreme(1, 0.5 * (low + high))
-    cdef Extreme best = Extreme(-1, low)
+        return Extreme(sign * (b.x[0] - a.x[0]) >= 0, 0.5 * (low + high), sign)
+    cdef Extreme best = Extreme(0, low, sign)
     consider(a, b, low, &best)
     x, gap = low, a.logpdf(low) - b.logpdf(low)
     while x < high:
@@ -163,8 +167,11 @@ cdef inline double uniform(uint64_t* state) noexcept nogil:
     return (next_bits(state) >> 11) / 9007199254740992.0
 
 
-def cdf_distance(const double[::1] x, const double[::1] y, bint smoothed):
-    """The largest CDF difference between the fits of two sorted samples, and where it is."""
+def cdf_distance(const double[::1] x, const double[::1] y, bint smoothed, int sign):
+    """The largest CDF difference between the fits of two sorted samples, and where it is.
+
+    A `sign` of 1 counts only where the first CDF is the higher, and -1 where it is the lower.
+    """
     cdef Group a = Group(x.shape[0]), b = Group(y.shape[0])
     cdef Py_ssize_t i
     for i in range(a.size):
@@ -173,12 +180,13 @@ def cdf_distance(const double[::1] x, const double[::1] y, bint smoothed):
         b.append(y[i])
     a.fit(smoothed)
     b.fit(smoothed)
-    cdef Extreme extreme = largest_difference(a, b)
+    cdef Extreme extreme = largest_difference(a, b, sign)
     return extreme.distance, extreme.location
 
 
 def permuted_distances(
-    const double[::1] pooled, Py_ssize_t first_size, bint smoothed, const uint64_t[::1] seeds
+    const double[::1] pooled, Py_ssize_t first_size, bint smoothed, int sign,
+    const uint64_t[::1] seeds
 ):
     """The distance for one random split of the sorted pool for each seed."""
     cdef Py_ssize_t n = pooled.shape[0], r, i, wanted
@@ -198,5 +206,5 @@ def permuted_distances(
                     b.append(pooled[i])
             a.fit(smoothed)
             b.fit(smoothed)
-            distances[r] = largest_difference(a, b).distance
+            distances[r] = largest_difference(a, b, sign).distance
     return result

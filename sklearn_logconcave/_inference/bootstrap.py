@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.misfit import plain_misfit
+from .._base.mle import MLEEstimator
+from .._base.validation import as_rows
 from .._core.alerts import MisfitWarning, quietly, warn
 from .._core.arrays import Floats
 from .._core.checks import as_ordered, check_count, check_number, check_option, check_verbose
 from .._core.random import RandomStateLike, as_generator, draw_seeds
 from .._core.ties import round_like
-from .._estimators.censored import CensoredLogConcaveDensity, as_intervals
-from .._estimators.misfit import plain_misfit
-from .._estimators.mle_base import MLEEstimator
-from .._estimators.nested import draw_from, has_converged, seeded_clone, take_rows
-from .._estimators.outliers import LogConcaveOutlierDetector
-from .._estimators.validation import as_rows
+from .._nesting.nested import draw_from, has_converged, seeded_clone, take_rows
+from .._tabular.outliers import LogConcaveOutlierDetector
+from .._univariate.censored import CensoredLogConcaveDensity, as_intervals
 from .refits import Refit, failed, run_refits
 from .results import BootstrapResult, ConfidenceInterval
 
@@ -80,7 +80,7 @@ def bootstrap(
     0.1
     """
     check_count(n_resamples, "n_resamples", 2)
-    tail = (1 - check_number(confidence_level, "confidence_level", 0, 1)) / 2
+    check_number(confidence_level, "confidence_level", 0, 1)
     check_option(resample, "resample", ("fit", "rows"))
     # Draws from a fit to intervals would lose their censoring, and a detector makes none.
     from_rows = resample == "rows" or isinstance(estimator, _ALWAYS_FROM_ROWS)
@@ -89,6 +89,8 @@ def bootstrap(
     if not callable(statistic):
         raise ValueError(f"statistic must be a function of a fitted estimator; got {statistic!r}.")
     X, generator = as_intervals(X), as_generator(random_state)
+    if check_verbose(verbose):
+        print(f"Fitting {type(estimator).__name__} to the data.", flush=True)
     with quietly(MisfitWarning):
         fit = seeded_clone(estimator, generator).fit(X)
     if not from_rows:
@@ -98,9 +100,16 @@ def bootstrap(
     refit = partial(_refit, estimator, fit, draw, statistic, observed.shape)
     seeds = draw_seeds(generator, n_resamples)
     values, failures = run_refits(refit, seeds, n_jobs, check_verbose(verbose))
+    return summarise(observed, values, failures, confidence_level)
+
+
+def summarise(
+    observed: Floats, values: Floats, failures: tuple[str, ...], confidence_level: float
+) -> BootstrapResult:
+    """Percentile intervals, from the refits' values along the first axis."""
     if len(values) < 2:
         raise ValueError(f"Only one refit succeeded. The first error: {failures[0]}")
-    values = np.moveaxis(values, 0, -1)
+    values, tail = np.moveaxis(values, 0, -1), (1 - confidence_level) / 2
     finite = np.asarray(np.isfinite(values).all(axis=-1))
     # Interpolating towards an infinite value, such as a log-density of zero, would give NaN.
     method: Any = "linear" if finite.all() else "inverted_cdf"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._composite.solvers.independent import whiten
-from .._composite.solvers.latent_classes import quick_classes
-from .._composite.solvers.unmixing import random_rotations, rotate_by_negentropy
+from .._base.data import Data
 from .._core.arrays import Floats
-from .._core.data import Data
+from .._ica.solver import whiten
+from .._ica.unmixing import random_rotations, rotate_by_negentropy
+from .._latent_class.gaussian import fit_from_kmeans
 
 _ROTATION_STEPS = 15
 _FLOOR = 1e-3  # keeps the whitening of flat or wide data finite
@@ -23,7 +23,8 @@ def learn_directions(X: Floats, generator: np.random.Generator) -> Floats:
     principal = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)[2][0]
     if d > _MOST_UNMIXED:
         return principal[:, None]
-    clusters = quick_classes(Data(X, None, n, []), (), 2, generator).gaussians
+    data = Data(X, None, n, [""] * d)
+    clusters = fit_from_kmeans(data, data, (), 2, generator)
     between = clusters.means[1] - clusters.means[0]
     discriminant = np.linalg.solve(clusters.covariances.sum(axis=0), between)
 

@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.data import Data
+from .._base.distribution import Distribution
+from .._base.validation import as_rows, check_spread, select_data
 from .._core.alerts import MisfitWarning, warn
 from .._core.arrays import Floats, log_sum
 from .._core.checks import UnfittableError, check_count, check_option, check_verbose
-from .._core.data import Data
-from .._core.distribution import Distribution
+from .._core.containers import relative_precision
 from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, Seeds, as_generator, draw_seeds
 from .._core.ties import describe_heavy_tie, resolutions_of, spread_by_density, spread_ties
-from .._estimators.ica import LogConcaveICA
-from .._estimators.multi_density import MultiLogConcaveDensity
-from .._estimators.validation import as_rows, check_spread, column_precision, select_data
+from .._ica.density import LogConcaveICA
+from .._multivariate.density import MultiLogConcaveDensity
 from .._multivariate.geometry._points import change_frame
 from .._multivariate.geometry.frame import invert_frame, principal_axes
 from .._multivariate.solvers.problem import prepare
@@ -172,7 +173,7 @@ class _Run(NamedTuple):
 def _checked_data(X: ArrayLike) -> Data:
     rows = as_rows(X, allow_vector=True)
     names = [f"column {name!r}" for name in getattr(X, "columns", range(rows.shape[1]))]
-    data = select_data(rows, None, names, column_precision(X))
+    data = select_data(rows, None, names, relative_precision(X))
     check_spread(data)
     return data
 

@@ -1,10 +1,11 @@
 """What the tests and the bootstrap return."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.summary import numbers_text
 from .._core.arrays import Floats
 
 
@@ -14,8 +15,27 @@ def monte_carlo_pvalue(statistic: float, null: Floats, n_failed: int = 0) -> flo
     return float((1 + reached + n_failed) / (1 + len(null) + n_failed))
 
 
-@dataclass(frozen=True)
-class TwoSampleResult:
+class _Readable:
+    """A dataclass that prints as one line, with short numbers."""
+
+    def __repr__(self) -> str:
+        shown = (own.name for own in fields(self) if own.repr)  # type: ignore[arg-type]
+        texts = (
+            f"{name}={_text(getattr(self, name))}" for name in shown if np.size(getattr(self, name))
+        )
+        return f"{type(self).__name__}({', '.join(texts)})"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, ConfidenceInterval):
+        return f"({_text(value.low)}, {_text(value.high)})"
+    if isinstance(value, str | tuple):
+        return repr(value) if isinstance(value, str) else str(len(value))
+    return f"[{numbers_text(value)}]" if np.ndim(value) else numbers_text(value)
+
+
+@dataclass(frozen=True, repr=False)
+class TwoSampleResult(_Readable):
     """The result of `two_sample_test`.
 
     Attributes
@@ -41,8 +61,8 @@ class TwoSampleResult:
     null_distribution: Floats = field(repr=False)
 
 
-@dataclass(frozen=True)
-class LogConcavityResult:
+@dataclass(frozen=True, repr=False)
+class LogConcavityResult(_Readable):
     """The result of `log_concavity_test`.
 
     Attributes
@@ -76,8 +96,8 @@ class ConfidenceInterval(NamedTuple):
     high: Any
 
 
-@dataclass(frozen=True)
-class BootstrapResult:
+@dataclass(frozen=True, repr=False)
+class BootstrapResult(_Readable):
     """The result of `bootstrap`.
 
     Attributes
@@ -106,3 +126,33 @@ class BootstrapResult:
     standard_error: Any
     bootstrap_distribution: Floats = field(repr=False)
     failures: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class RocInterval(_Readable):
+    """The result of `smooth_roc_interval`.
+
+    Attributes
+    ----------
+    fpr, tpr : ndarray
+        The false positive rates, and the curve's true positive rates there.
+    low, high : ndarray
+        The pointwise band around `tpr`.
+    auc : float
+        The area under the curve.
+    auc_interval : tuple with fields `low` and `high`
+
+    Examples
+    --------
+    >>> from sklearn_logconcave import smooth_roc_interval
+    >>> y, scores = [0] * 10 + [1] * 10, [*range(10), *range(5, 15)]
+    >>> smooth_roc_interval(y, scores, fpr=[0.1, 0.5], n_resamples=20, random_state=0).low.shape
+    (2,)
+    """
+
+    fpr: Floats = field(repr=False)
+    tpr: Floats = field(repr=False)
+    low: Floats = field(repr=False)
+    high: Floats = field(repr=False)
+    auc: float
+    auc_interval: ConfidenceInterval

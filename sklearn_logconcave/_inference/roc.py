@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
 
+from .._base.density import DensityEstimator
+from .._base.misfit import plain_misfit
+from .._base.validation import check_weights
 from .._core.alerts import MisfitWarning, quietly, warn
 from .._core.arrays import Floats
 from .._core.checks import as_finite
 from .._core.sample_size import are_counts
-from .._estimators.density import LogConcaveDensity
-from .._estimators.density_base import DensityEstimator
-from .._estimators.misfit import plain_misfit
-from .._estimators.validation import check_weights
+from .._univariate.density import LogConcaveDensity
 
 # A tie is kept as it is from this share of the rows, and this many roots of their number.
 _TIE_SHARE, _TIE_ERRORS = 0.02, 0.5
@@ -70,7 +70,7 @@ def smooth_roc_curve(
     labels, scores = column_or_1d(y_true), column_or_1d(as_finite(y_score, "y_score"))
     assert_all_finite(labels, input_name="y_true")
     check_consistent_length(labels, scores)
-    weights, positive = check_weights(sample_weight, len(scores)), _positives(labels, pos_label)
+    weights, positive = check_weights(sample_weight, len(scores)), positives(labels, pos_label)
     template = LogConcaveDensity(extend_tails=False) if estimator is None else estimator
     if not isinstance(template, DensityEstimator):
         raise ValueError(
@@ -138,7 +138,7 @@ class _ClassScores(NamedTuple):
         return tails[np.searchsorted(self.scores[order], cuts)] / tails[0]
 
 
-def _positives(labels: np.ndarray, pos_label: Any) -> np.ndarray:
+def positives(labels: np.ndarray, pos_label: Any) -> np.ndarray:
     classes = np.unique(labels).tolist()
     if len(classes) != 2:
         raise ValueError(

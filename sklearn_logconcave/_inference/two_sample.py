@@ -5,29 +5,41 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
-from scipy.stats import rankdata
+from scipy.stats import CensoredData, rankdata
 
+from .._base.data import Data
+from .._base.misfit import find_misfit
 from .._core.alerts import MisfitWarning, warn
 from .._core.arrays import Floats
-from .._core.checks import LARGEST, as_finite, check_count, check_option, check_verbose
-from .._core.data import Data
+from .._core.checks import LARGEST, as_finite, as_floats, check_count, check_option, check_verbose
 from .._core.parallel import map_seeds
 from .._core.random import RandomStateLike, as_generator, draw_seeds
 from .._core.ties import describe_heavy_tie
-from .._estimators.misfit import compare, find_misfit
+from .._univariate.projections import compare
 from .._univariate.solvers.estimate import Settings, estimate
 from ._cdf_distance import cdf_distance, permuted_distances
 from .results import TwoSampleResult, monte_carlo_pvalue
 
 _POINTS_PER_BATCH = 500_000
+_SIGNS = {"two-sided": 0, "less": -1, "greater": 1}
 
 
 def _sorted_sample(values: ArrayLike, name: str) -> Floats:
+    if isinstance(values, CensoredData):
+        raise ValueError(
+            f"{name} holds censored values, which this test cannot take: dropping or clipping them "
+            "would bias it. Use scipy.stats.logrank."
+        )
+    if np.isinf(as_floats(values, name)).any():
+        raise ValueError(
+            f"{name} contains infinity. If that marks censored times, use scipy.stats.logrank; "
+            "otherwise correct those values."
+        )
     sample = as_finite(values, name)
     if sample.shape[1:] not in ((), (1,)) or sample.size < 2:
         raise ValueError(
             f"{name} must be a vector or single column of at least 2 values; got shape "
-            f"{sample.shape}."
+            f"{sample.shape}. For censored times, use scipy.stats.logrank."
         )
     return np.sort(sample.ravel())
 
@@ -53,6 +65,7 @@ def two_sample_test(
     x: ArrayLike,
     y: ArrayLike,
     *,
+    alternative: str = "two-sided",
     smoothed: bool = False,
     ranks: bool = False,
     n_resamples: int = 9999,
@@ -70,6 +83,9 @@ def two_sample_test(
     ----------
     x, y : array-like of shape (m,) and (n,)
         The samples. Ties are allowed.
+    alternative : "two-sided", "less" or "greater", default="two-sided"
+        As in `scipy.stats.ks_2samp`, it speaks of the CDFs: "less" is that the CDF of x lies below
+        that of y somewhere, so that x tends to be the larger.
     smoothed : bool, default=False
         Compare the smoothed estimates (``bandwidth="auto"``) instead of the MLEs.
     ranks : bool, default=False
@@ -88,6 +104,11 @@ def two_sample_test(
     TwoSampleResult
         With `statistic`, `pvalue`, `statistic_location` and `null_distribution`.
 
+    References
+    ----------
+    L. Dümbgen and K. Rufibach (2011). logcondens: computations related to univariate log-concave
+    density estimation. Journal of Statistical Software 39(6), section 9.
+
     Examples
     --------
     >>> import numpy as np
@@ -97,6 +118,8 @@ def two_sample_test(
     0.001
     """
     first, second = _sorted_sample(x, "x"), _sorted_sample(y, "y")
+    check_option(alternative, "alternative", tuple(_SIGNS))
+    sign = _SIGNS[alternative]
     check_option(smoothed, "smoothed", (True, False))
     check_option(ranks, "ranks", (True, False))
     seeds = draw_seeds(as_generator(random_state), check_count(n_resamples, "n_resamples"))
@@ -109,11 +132,11 @@ def two_sample_test(
         first, second = (pooled[np.searchsorted(values, sample)] for sample in (first, second))
     else:
         _warn_of_misfit(pooled)
-    distance, location = cdf_distance(first, second, bool(smoothed))
+    distance, location = cdf_distance(first, second, bool(smoothed), sign)
     if ranks:
         location = float(np.interp(location, pooled, values))
     distances = map_seeds(
-        partial(permuted_distances, pooled, len(first), bool(smoothed)),
+        partial(permuted_distances, pooled, len(first), bool(smoothed), sign),
         seeds,
         n_jobs=n_jobs,
         verbose=check_verbose(verbose),

@@ -9,9 +9,10 @@ is one too, and its inverse is a p-value.
 import numpy as np
 from scipy.special import betaln
 
-from .._composite.solvers.gaussians import gaussian_em, kmeans, one_hot
+from .._base.data import Data
 from .._core.arrays import Floats, log_sum
 from .._core.random import Seeds
+from .._latent_class.gaussian import fit_from_kmeans
 from .._univariate.solvers._columns import fit_sorted
 from .directions import learn_directions
 
@@ -19,7 +20,6 @@ _COMPONENTS = 2, 4
 _MANY_ROWS = 200  # from which more than two components are tried
 _FIRST_SHARE, _DIRECTION_SHARE = 0.12, 0.3  # of the rows, that only train
 _PRIOR_ROWS = 25  # that even out the components' weights and variances
-_EM = 1e-2, 10
 _DEGREES = np.array([[2.0], [30.0]])  # of Student's t, in place of each Gaussian
 _TAIL_SHARES = 0.15, 0.85  # of those two in the average
 _LOG_CONSTANTS = -betaln(0.5, _DEGREES / 2) - np.log(_DEGREES) / 2  # of those densities
@@ -74,17 +74,16 @@ def _alternatives(x: Floats, y: Floats, generator: np.random.Generator) -> Float
     """The log-likelihood of y under mixtures fitted to x, each with heavy and with light tails."""
     centre = np.median(x)
     scale = np.abs(x - centre).mean() or 1.0
-    x, y, shares = (x[None] - centre) / scale, (y - centre) / scale, np.full(len(x), 1 / len(x))
+    data, y = Data((x[:, None] - centre) / scale, None, len(x), [""]), (y - centre) / scale
     totals = []
-    for k in _COMPONENTS[: 1 + (len(shares) >= _MANY_ROWS)]:
-        members = one_hot(kmeans(x, shares, k, generator), k)
-        mixture = gaussian_em(x, shares, len(shares), members, *_EM)[0]
-        rows, variances = len(shares) * mixture.weights, mixture.covariances[:, 0, 0]
+    for k in _COMPONENTS[: 1 + (len(x) >= _MANY_ROWS)]:
+        mixture = fit_from_kmeans(data, data, (), k, generator)
+        rows, variances = len(x) * mixture.weights, mixture.covariances[:, 0, 0]
         variances = (rows * variances + _PRIOR_ROWS * mixture.weights @ variances) / (
             rows + _PRIOR_ROWS
         )
-        deviations = np.sqrt(variances * (1 + 2 * k / len(shares)))[:, None]
-        weights = (rows + _PRIOR_ROWS / k) / (len(shares) + _PRIOR_ROWS)
+        deviations = np.sqrt(variances * (1 + 2 * k / len(x)))[:, None]
+        weights = (rows + _PRIOR_ROWS / k) / (len(x) + _PRIOR_ROWS)
 
         z = ((y - mixture.means) / deviations).clip(-1e100, 1e100)[:, None]
         student = _LOG_CONSTANTS - (_DEGREES + 1) / 2 * np.log1p(z**2 / _DEGREES)

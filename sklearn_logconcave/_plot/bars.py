@@ -1,50 +1,47 @@
-"""The margin of a categorical or rounded feature, as bars."""
+"""The marginal of a categorical or rounded feature: bars, or a curve where those would be many."""
 
 from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .labels import data_label, line_style
+from .subject import Subject
 
-_MOST_BARS = 60  # beyond which a bar spans several steps
-_MOST_LABELS, _UPRIGHT_LETTERS = 30, 24
+DATA_ALPHA = 0.25  # so that one group's data hide no other's
+_MAX_BARS, _MAX_POINTS = 30, 60
 _SHOWN = 0.002, 0.99  # quantiles; a long tail would squeeze the rest into one bar
 
 
-def has_bars(estimator: Any, feature: int) -> bool:
-    return (
-        hasattr(estimator, "feature_types_") and estimator.feature_types_[feature] != "continuous"
-    )
+def is_on_a_grid(subject: Subject) -> bool:
+    """A mixture's components are smooth anyway, unless the feature is discrete in them."""
+    column, feature_map = subject.column, getattr(subject.estimator, "_feature_map", None)
+    if feature_map is not None and subject.features[0] not in feature_map.discrete:
+        return False
+    return column.is_categorical or bool(column.grid.step)
 
 
-def draw_bars(ax: Any, estimator: Any, feature: int, x: Floats | None, **style: Any) -> None:
-    margin, categories = estimator.distribution_._marginal(feature), estimator.categories_[feature]
-    if categories is None:
-        edges = _edges(estimator._schema.grids[feature], *margin.ppf(_SHOWN))
+def draw_on_grid(ax: Any, subject: Subject, **style: Any) -> Any:
+    """Each height is the mean density over whole steps, so heaping makes no comb."""
+    marginal, column, x = subject.distribution, subject.column, subject.values
+    if column.is_categorical:
+        edges, is_curve = np.arange(len(column.positions) + 1) - 0.5, False
     else:
-        edges = np.arange(len(categories) + 1) - 0.5
-        _label(ax, categories)
+        first, last = np.round((marginal.ppf(_SHOWN) - column.grid.anchor) / column.grid.step)
+        stride, is_curve = (last - first) // _MAX_POINTS + 1, last - first >= _MAX_BARS
+        steps = np.arange(first, last + stride + 1, stride) - 0.5
+        edges = column.grid.anchor + column.grid.step * steps
     centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    heights = np.diff(marginal.cdf(edges)) / widths
+    dots = {} if is_curve else {"marker": ".", "markersize": 2, "linestyle": ""}
+    (line,) = ax.plot(centres, heights, **line_style(subject.name, dots | style))
+    colour, label = line.get_color(), data_label(subject.name, "data")
     if x is not None:
-        seen = np.histogram(x, edges)[0] / (max(len(x), 1) * widths)
-        ax.bar(centres, seen, widths, color="0.85", label="data")
-    heights = np.diff(margin.cdf(edges)) / widths
-    (tops,) = ax.plot(
-        centres,
-        heights,
-        **{"marker": ".", "markersize": 2, "linestyle": "", "label": "estimate", **style},
-    )
-    ax.bar(centres, heights, 0.6 * widths, color=tops.get_color(), alpha=0.6)
-    ax.set_ylabel("density" if categories is None else "probability")
-
-
-def _edges(grid: Any, low: float, high: float) -> Floats:
-    first, last = np.round((np.array([low, high]) - grid.anchor) / grid.step)
-    stride = (last - first) // _MOST_BARS + 1
-    return grid.anchor + grid.step * (np.arange(first, last + stride + 1, stride) - 0.5)
-
-
-def _label(ax: Any, categories: np.ndarray) -> None:
-    shown = np.arange(0, len(categories), len(categories) // _MOST_LABELS + 1)
-    labels = [str(category) for category in categories[shown]]
-    ax.set_xticks(shown, labels, rotation=90 * (sum(map(len, labels)) > _UPRIGHT_LETTERS))
+        seen = np.histogram(x, edges)[0] / (len(x) * widths)
+        if is_curve:
+            ax.stairs(seen, edges, fill=True, color=colour, alpha=DATA_ALPHA, label=label)
+        else:
+            ax.bar(centres, seen, widths, color=colour, alpha=DATA_ALPHA, label=label)
+    if not is_curve:
+        ax.bar(centres, heights, 0.5 * widths, color=colour, alpha=2 * DATA_ALPHA)
+    ax.set_ylabel("probability" if column.is_categorical else "density")
+    return line

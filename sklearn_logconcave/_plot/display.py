@@ -1,22 +1,24 @@
 """The display of a fitted density."""
 
-from copy import copy
+from dataclasses import replace
 from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._core.checks import check_option
-from .._estimators.censored import CensoredLogConcaveDensity
-from .._estimators.density_base import DensityEstimator
-from .._estimators.discrete import DiscreteLogConcaveDensity
-from .._estimators.mixture import LogConcaveMixture
-from .._estimators.outliers import LogConcaveOutlierDetector
-from .._estimators.table_base import TableEstimator
-from . import bivariate, survival, univariate
+from .._core.checks import check_number, check_option
+from .._core.random import RandomStateLike
+from .._univariate.distributions.discrete import DiscreteLogLinear
+from . import bivariate, univariate
+from .bands import Band
+from .bars import DATA_ALPHA
+from .labels import data_label, label_axis, show_legend
+from .subject import Subject, drawable, read_rows, subject_of
+
+_RESAMPLES = 399
+_BANDED_KINDS = ("density", "cdf", "survival")
 
 
 def _pyplot() -> Any:
@@ -52,6 +54,9 @@ class DensityDisplay:
         self.estimator = estimator
         self.rows = rows
         self.kind = kind
+        self.confidence_level: float | None = None
+        self._subject = subject_of(estimator, rows)
+        self._band = Band(0.95, rows, _RESAMPLES, 0, None, 0)
 
     @classmethod
     def from_estimator(
@@ -59,8 +64,15 @@ class DensityDisplay:
         estimator: Any,
         X: ArrayLike | None = None,
         *,
+        features: Any = None,
+        name: str | None = None,
+        confidence_level: float | None = None,
         kind: str = "auto",
         ax: Any = None,
+        n_resamples: int = _RESAMPLES,
+        random_state: RandomStateLike = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
         **style: Any,
     ) -> "DensityDisplay":
         """Draw a fitted estimator.
@@ -68,8 +80,17 @@ class DensityDisplay:
         Parameters
         ----------
         estimator : fitted density estimator, mixture or outlier detector of this package
+            Or a fitted search over one, or a distribution.
         X : array-like of shape (n_samples, n_features), optional
             Data to show with the estimate.
+        features : label, position or list of those, optional
+            Draw the marginal of these columns. That of two among more is estimated from draws.
+        name : str, optional
+            For the legend. Displays on one `ax` each take a colour, and all stay visible.
+        confidence_level : float, optional
+            Add a pointwise band to "density", "cdf" or "survival". It comes from `bootstrap` of the
+            rows of X, which must be those that were fitted; but for the density of a
+            `LogConcaveDensity`, from its `density_interval`.
         kind : str, default="auto"
             "auto" is the first of those that suit the number of features:
 
@@ -82,81 +103,94 @@ class DensityDisplay:
               triangulation, as a surface unless `ax` is a flat one.
             - two or more: "marginals", one panel a feature; the default if one is categorical.
 
-            Categorical and rounded features of an estimator of whole tables get bars.
+            Categorical and coarsely rounded features of an estimator of tables get bars.
         ax : Matplotlib Axes, optional
             For "marginals", one for each feature, or a single one whose place they share.
+        n_resamples : int, default=399
+        random_state : int, Generator, RandomState or None, default=0
+        n_jobs : int, optional
+        verbose : int, default=0
+            These four are for the band's `bootstrap`.
         **style
             Passed to Matplotlib's main call. For "hdr", `levels` are the regions' probabilities,
             and a mixture's regions take their components' colours unless `cmap` or `colors` is
-            given. ``colorbar=False`` leaves out the colour bar or key. For "density",
-            `confidence_level` adds the band of `LogConcaveDensity.density_interval`.
+            given. ``colorbar=False`` leaves out the colour bar or key.
 
         Returns
         -------
         DensityDisplay
         """
-        if isinstance(estimator, LogConcaveOutlierDetector):
-            check_is_fitted(estimator)
-            # Its density may have been fitted to checked rows, without their names.
-            density = copy(estimator.estimator_)
-            if hasattr(estimator, "feature_names_in_"):
-                density.feature_names_in_ = estimator.feature_names_in_
-            estimator = density
-        if not isinstance(estimator, DensityEstimator | LogConcaveMixture):
-            raise ValueError(
-                "estimator must be a density estimator or mixture of sklearn_logconcave; got "
-                f"{type(estimator).__name__}. For a pipeline, pass its last step."
-            )
-        check_is_fitted(estimator)
-        kinds = tuple(_kinds(estimator)) + ("marginals",) * (estimator.distribution_.n_features > 1)
-        check_option(kind, f"With {estimator.n_features_in_} feature(s), kind", ("auto", *kinds))
-        rows = None if X is None else estimator._query_rows(X)
-        if isinstance(estimator, TableEstimator):
-            rows = None if rows is None else estimator._schema.known(rows)[0]
-            # Contours say little of categories.
-            kinds = (
-                kinds[-1:] if any(estimator._schema.categorical) and "marginals" in kinds else kinds
-            )
+        estimator = drawable(estimator)
+        rows = None if X is None else read_rows(estimator, X)
+        subject = subject_of(estimator, rows, X)
+        subject = subject if features is None else subject.of_features(features)
+        kinds = list(_kinds(subject)) + ["marginals"] * (len(subject.features) > 1)
+        check_option(kind, f"With {len(subject.features)} feature(s), kind", ("auto", *kinds))
+        # Contours say little of categories.
+        if "marginals" in kinds and any(
+            subject.columns[j].is_categorical for j in subject.features
+        ):
+            kinds = ["marginals"]
         display = cls(estimator=estimator, rows=rows, kind=kinds[0] if kind == "auto" else kind)
+        display._subject = replace(subject, name=None if name is None else str(name))
+        display._band = Band(0.95, X, n_resamples, random_state, n_jobs, verbose)
+        display.confidence_level = confidence_level
         return display.plot(ax=ax, **style)
 
-    def plot(self, ax: Any = None, **style: Any) -> "DensityDisplay":
-        """Draw again, on `ax` or on a new figure."""
-        estimator, rows = self.estimator, self.rows
-        default_names = [f"x{j}" for j in range(estimator.n_features_in_)]
-        names = getattr(estimator, "feature_names_in_", default_names)
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        name: str | None = None,
+        confidence_level: float | None = None,
+        **style: Any,
+    ) -> "DensityDisplay":
+        """Draw again, on `ax` or a new figure. The arguments are as in `from_estimator`."""
+        subject = self._subject if name is None else replace(self._subject, name=str(name))
+        level = self.confidence_level if confidence_level is None else confidence_level
+        if level is not None and self.kind not in _BANDED_KINDS:
+            raise ValueError(
+                f"confidence_level needs a kind among {_BANDED_KINDS}; got {self.kind!r}. Pick "
+                "one feature."
+            )
         if self.kind == "marginals":
-            self.ax_ = _panels(ax, len(names))
-            for j, panel in enumerate(self.ax_):
-                x = None if rows is None else rows[~np.isnan(rows[:, j]), j]
-                univariate.draw_margin(panel, estimator, j, x, **style)
-                panel.set_xlabel(names[j])
+            self.ax_ = _panels(ax, len(subject.features))
+            for j, panel in zip(subject.features, self.ax_):
+                univariate.density(panel, replace(subject, features=(j,)), **style)
+                label_axis(panel.xaxis, subject.columns[j])
+            if subject.name is not None:
+                show_legend(self.ax_[0])
             self.figure_ = self.ax_[0].figure
             return self
+
+        band = None
+        if level is not None:
+            settings = replace(self._band, level=check_number(level, "confidence_level", 0, 1))
+            band = settings.around(subject, self.kind, univariate.grid_for(subject))
         if ax is None:
             projection = "3d" if self.kind == "tent" else None
             ax = _pyplot().figure(layout="constrained").add_subplot(projection=projection)
-        draw = _kinds(estimator)[self.kind]
-        rows = None if rows is None else rows[~np.isnan(rows).any(axis=1)]
-        draw(ax, estimator, rows[:, 0] if rows is not None and len(names) == 1 else rows, **style)
-        if estimator.distribution_.n_features == 2:
-            ax.set_ylabel(names[1])
-        elif len(names) == 2:  # the two bounds of one quantity
-            names = ["value"]
-        ax.set_xlabel(names[0])
+        line = _kinds(subject)[self.kind](ax, subject, **style)
+        if band is not None:
+            label = data_label(subject.name, f"{100 * settings.level:g}% pointwise band")
+            ax.fill_between(
+                *band, color=line.get_color(), alpha=DATA_ALPHA, linewidth=0, label=label
+            )
+        for axis, j in zip((ax.xaxis, ax.yaxis), subject.features):
+            label_axis(axis, subject.columns[j])
+        if line is not None or subject.name is not None:
+            show_legend(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
 
-def _kinds(estimator: Any) -> univariate.Kinds:
+def _kinds(subject: Subject) -> univariate.Kinds:
     """The pictures in a single panel, by their names; the first is the default."""
-    if isinstance(estimator, CensoredLogConcaveDensity):
-        return survival.CENSORED_KINDS
-    if isinstance(estimator, DiscreteLogConcaveDensity):
+    if subject.is_censored:
+        return univariate.CENSORED_KINDS
+    if isinstance(subject.joint, DiscreteLogLinear):
         return univariate.DISCRETE_KINDS
-    if estimator.n_features_in_ == 1:
-        return {**univariate.KINDS, **survival.KINDS}
-    return bivariate.KINDS if estimator.n_features_in_ == 2 else {}
+    return {1: univariate.KINDS, 2: bivariate.KINDS}.get(len(subject.features), {})
 
 
 def _panels(ax: Any, count: int) -> np.ndarray:
@@ -164,6 +198,8 @@ def _panels(ax: Any, count: int) -> np.ndarray:
         if np.size(ax) != count:  # type: ignore[arg-type]
             raise ValueError(f"ax must hold one Axes for each of the {count} features.")
         return np.ravel(ax)
+    if len(getattr(ax, "_marginal_panels", ())) == count:  # an earlier display has taken its place
+        return ax._marginal_panels
     columns = count if count <= 3 else ceil(sqrt(count))
     shape = ceil(count / columns), columns
     if ax is None:
@@ -176,4 +212,7 @@ def _panels(ax: Any, count: int) -> np.ndarray:
     else:
         figure, grid = ax.figure, ax.get_subplotspec().subgridspec(*shape)
         ax.set_axis_off()
-    return np.array([figure.add_subplot(grid[j]) for j in range(count)])
+    panels = np.array([figure.add_subplot(grid[j]) for j in range(count)])
+    if ax is not None:
+        ax._marginal_panels = panels
+    return panels

@@ -1,4 +1,4 @@
-"""The pictures of a fit to one feature."""
+"""The pictures of one feature, whose rows are exact values or pairs of bounds."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,132 +6,162 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
-from .._univariate.distributions.base import UnivariateDistribution
 from .._univariate.sample import merge_ties
 from .._univariate.solvers.active_set import optimality_process
-from .bars import draw_bars, has_bars
+from .._univariate.solvers.turnbull import is_right_censored, survival_steps
+from .bands import curve
+from .bars import DATA_ALPHA, draw_on_grid, is_on_a_grid
+from .labels import data_label, line_style
+from .subject import Subject
 
-Kinds = dict[str, Callable[..., None]]
+Kinds = dict[str, Callable[..., Any]]
 
 _MARGIN = 0.08  # of the range, on each side
+_POINTS = 400
 _DEPTH_SHOWN = 25
-_MOST_VALUES = 300
+_MAX_VALUES = 300
 
 
-def plot_range(distribution: UnivariateDistribution, x: Floats | None) -> tuple[float, float]:
-    """The data, or else the bulk of the distribution, with a margin."""
-    low, high = distribution.ppf([0.002, 0.998]) if x is None else (x.min(), x.max())
-    margin = _MARGIN * (high - low or distribution.std())
-    return low - margin, high + margin
-
-
-def _components(estimator: Any) -> list[Any]:
-    return getattr(estimator, "estimators_", [estimator])
-
-
-def _knots(estimator: Any) -> Floats:
+def _knots(subject: Subject) -> Floats:
     """Of the MLEs; a stack has none to speak of."""
-    fits = [fit for fit in _components(estimator) if hasattr(getattr(fit, "mle_", None), "knots")]
-    return np.concatenate([np.empty(0), *(fit.mle_.knots for fit in fits)])
+    fits = getattr(subject.estimator, "estimators_", [subject.estimator])
+    knots = (getattr(getattr(fit, "mle_", None), "knots", []) for fit in fits)
+    return np.concatenate([np.empty(0), *knots])
 
 
-def grid_for(estimator: Any, x: Floats | None) -> Floats:
-    knots = _knots(estimator)
-    bounded = len(knots) and np.isfinite(estimator.mle_.support()).all()
-    low, high = plot_range(estimator.distribution_, knots if x is None and bounded else x)
-    return np.union1d(np.linspace(low, high, 600), knots[(knots > low) & (knots < high)])
+def grid_for(subject: Subject) -> Floats:
+    """Over the data, or else the bulk of the distribution, with a margin."""
+    knots, x, distribution = _knots(subject), subject.values, subject.distribution
+    if x is None:
+        is_bounded = len(knots) and np.isfinite(subject.estimator.mle_.support()).all()
+        x = knots if is_bounded else distribution.ppf([0.002, 0.998])
+    x = x[np.isfinite(x)]
+    margin = _MARGIN * (np.ptp(x) or distribution.std())
+    low, high = x.min() - margin, x.max() + margin
+    if subject.is_censored:
+        low = max(low, distribution.support()[0])
+    return np.union1d(np.linspace(low, high, _POINTS), knots[(knots > low) & (knots < high)])
 
 
-def draw_curve(ax: Any, grid: Floats, values: Floats, quantity: str, **style: Any) -> Any:
-    (line,) = ax.plot(grid, values, **{"label": "estimate", **style})
+def _draw_curve(
+    ax: Any, subject: Subject, x: Floats, y: Floats, quantity: str, **style: Any
+) -> Any:
+    (line,) = ax.plot(x, y, **line_style(subject.name, style))
     ax.set_ylabel(quantity)
     return line
 
 
-def draw_margin(ax: Any, estimator: Any, feature: int, x: Floats | None, **style: Any) -> None:
-    if has_bars(estimator, feature):
-        draw_bars(ax, estimator, feature, x, **style)
-    else:
-        margin = estimator.distribution_.marginal(feature)
-        _draw_pdf(ax, margin, np.linspace(*plot_range(margin, x), num=400), x, **style)
+def _draw_steps(ax: Any, subject: Subject, line: Any, x: Floats, y: Floats, label: str) -> None:
+    colour, label = line.get_color(), data_label(subject.name, label)
+    ax.step(x, y, where="post", color=colour, alpha=2 * DATA_ALPHA, linewidth=1, label=label)
 
 
-def _draw_pdf(ax: Any, distribution: Any, grid: Floats, x: Floats | None, **style: Any) -> Any:
-    if x is not None:
-        bins = int(np.clip(np.sqrt(len(x)), 5, 60))
-        ax.hist(x, bins=bins, density=True, color="0.85", label="data")
-    return draw_curve(ax, grid, distribution.pdf(grid), "density", **style)
+def density(ax: Any, subject: Subject, **style: Any) -> Any:
+    if is_on_a_grid(subject):
+        return draw_on_grid(ax, subject, **style)
+    grid, x = grid_for(subject), subject.values
+    style = {"color": "0.2", **style} if subject.components and subject.name is None else style
+    line = _draw_curve(ax, subject, grid, curve(subject, "density", grid), "density", **style)
+    if x is not None and not subject.is_censored:
+        bins, label = int(np.clip(np.sqrt(len(x)), 5, 60)), data_label(subject.name, "data")
+        heights, edges = np.histogram(x, bins, density=True)
+        ax.stairs(heights, edges, fill=True, color=line.get_color(), alpha=DATA_ALPHA, label=label)
+    for j, (weight, component) in enumerate(subject.components):
+        label = data_label(subject.name, f"component {j}")
+        colour = f"C{j}" if subject.name is None else line.get_color()
+        ax.plot(grid, weight * component.pdf(grid), "--", linewidth=1.2, color=colour, label=label)
+    return line
 
 
-def density(
-    ax: Any, estimator: Any, x: Floats | None, confidence_level: float | None = None, **style: Any
-) -> None:
-    if confidence_level is not None and not hasattr(estimator, "density_interval"):
-        raise ValueError("confidence_level needs a LogConcaveDensity.")
-    grid = grid_for(estimator, x)
-    if has_bars(estimator, 0):
-        draw_bars(ax, estimator, 0, x, **style)
-    else:
-        line = _draw_pdf(ax, estimator.distribution_, grid, x, **style)
-    if confidence_level is not None:
-        label = f"{100 * confidence_level:g}% pointwise band"
-        band = estimator.density_interval(grid, confidence_level)
-        ax.fill_between(grid, *band, color=line.get_color(), alpha=0.25, linewidth=0, label=label)
-    if len(components := _components(estimator)) > 1:
-        for j, (weight, component) in enumerate(zip(estimator.weights_, components)):
-            curve = weight * component.distribution_.pdf(grid)
-            ax.plot(grid, curve, "--", linewidth=1, color=f"C{j + 1}", label=f"component {j}")
-    ax.legend()
-
-
-def log_density(ax: Any, estimator: Any, x: Floats | None, **style: Any) -> None:
-    grid, knots = grid_for(estimator, x), _knots(estimator)
-    heights = estimator.distribution_.logpdf(grid)
-    draw_curve(ax, grid, heights, "log-density", **style)
+def log_density(ax: Any, subject: Subject, **style: Any) -> Any:
+    grid, knots, x = grid_for(subject), _knots(subject), subject.values
+    heights = subject.distribution.logpdf(grid)
+    line = _draw_curve(ax, subject, grid, heights, "log-density", **style)
+    colour = line.get_color()
     if len(knots):
-        heights = estimator.mle_.logpdf(knots)
-        ax.plot(knots, heights, "o", markersize=4, color="C3", label="MLE's knots")
+        heights, label = (
+            subject.estimator.mle_.logpdf(knots),
+            data_label(subject.name, "MLE's knots"),
+        )
+        ax.plot(knots, heights, "o", markersize=4, color=colour, label=label)
     # A smoothed or steep tail would squeeze the rest into a line.
     bottom, top = ax.get_ylim()
-    ax.set_ylim(max(bottom, heights.max() - _DEPTH_SHOWN), min(top, heights.max() + 1))
+    ax.set_ylim(max(bottom, heights.max() - _DEPTH_SHOWN), top)
     if x is not None:
-        ax.plot(x, np.full(len(x), 0.02), "|", color="0.4", transform=ax.get_xaxis_transform())
-    ax.legend()
+        ax.plot(x, np.full(len(x), 0.02), "|", color=colour, transform=ax.get_xaxis_transform())
+    return line
 
 
-def cdf(ax: Any, estimator: Any, x: Floats | None, **style: Any) -> None:
-    grid = grid_for(estimator, x)
-    if x is not None or hasattr(estimator, "_sample"):
-        sample = estimator._sample if x is None else merge_ties(x, None)
-        steps = np.concatenate([[0], np.cumsum(sample.weights), [1]])
+def cdf(ax: Any, subject: Subject, **style: Any) -> Any:
+    grid, x = grid_for(subject), subject.values
+    line = _draw_curve(
+        ax, subject, grid, curve(subject, "cdf", grid), "cumulative probability", **style
+    )
+    sample = getattr(subject.estimator, "_sample", None)
+    sample = sample if x is None or subject.is_censored else merge_ties(x, None)
+    if sample is not None and not subject.is_censored:
         points = np.concatenate([grid[:1], sample.points, grid[-1:]])
-        ax.step(points, steps, where="post", color="0.5", linewidth=1, label="empirical")
-    draw_curve(ax, grid, estimator.distribution_.cdf(grid), "cumulative probability", **style)
-    ax.legend()
+        _draw_steps(
+            ax,
+            subject,
+            line,
+            points,
+            np.concatenate([[0], np.cumsum(sample.weights), [1]]),
+            "empirical",
+        )
+    return line
 
 
-def optimality(ax: Any, estimator: Any, x: Floats | None, **style: Any) -> None:
+def survival(ax: Any, subject: Subject, **style: Any) -> Any:
+    grid, x = grid_for(subject), subject.values
+    line = _draw_curve(
+        ax, subject, grid, curve(subject, "survival", grid), "probability of survival", **style
+    )
+    if x is not None:
+        bounds = x if x.ndim == 2 else np.column_stack([x, x])
+        times, probabilities = survival_steps(bounds)
+        label = "Kaplan-Meier" if is_right_censored(bounds) else "Turnbull"
+        _draw_steps(
+            ax, subject, line, np.append(grid[0], times), np.append(1, probabilities), label
+        )
+    ax.set_ylim(-0.02, 1.02)
+    return line
+
+
+def hazard(ax: Any, subject: Subject, **style: Any) -> Any:
+    # Towards the end of a bounded MLE the hazard grows without limit.
+    grid = grid_for(subject)
+    grid = grid[curve(subject, "survival", grid) >= 0.01]
+    return _draw_curve(ax, subject, grid, curve(subject, "hazard", grid), "hazard", **style)
+
+
+def optimality(ax: Any, subject: Subject, **style: Any) -> Any:
+    estimator = subject.estimator
     if not hasattr(estimator, "_sample"):
         raise ValueError("kind='optimality' needs a LogConcaveDensity or a MultiLogConcaveDensity.")
     knots = estimator.mle_.knots
-    grid = np.union1d(np.linspace(knots[0], knots[-1], 2000), knots)
+    grid = np.union1d(np.linspace(knots[0], knots[-1], 5 * _POINTS), knots)
     ax.axhline(0, color="0.5", linewidth=1)
     process = optimality_process(estimator.mle_, estimator._sample, grid)
-    draw_curve(ax, grid, process, "H(t)", **{"label": "H(t)", **style})
+    line = _draw_curve(
+        ax, subject, grid, process, "H(t)", **{"label": subject.name or "H(t)", **style}
+    )
     ax.plot(knots, 0 * knots, "o", markersize=4, color="C3", label="knots")
-    ax.legend()
+    return line
 
 
-def probabilities(ax: Any, estimator: Any, x: Floats | None, **style: Any) -> None:
-    """Of a fit to whole numbers. Where they are too many to show, some stand for the rest."""
-    sample = estimator._sample if x is None else merge_ties(x, None)
-    low, high = sample.points[0] - 1, sample.points[-1] + 1
-    values = np.unique(np.linspace(low, high, int(min(high - low + 1, _MOST_VALUES))).round())
-    if high - low < _MOST_VALUES:
-        ax.bar(sample.points, sample.weights, color="0.85", label="data")
+def probabilities(ax: Any, subject: Subject, **style: Any) -> Any:
+    """Of whole numbers. Where they are too many to show, some stand for the rest."""
+    x, distribution = subject.values, subject.distribution
+    sample = getattr(subject.estimator, "_sample", None) if x is None else merge_ties(x, None)
+    low, high = (distribution.knots if sample is None else sample.points)[[0, -1]] + [-1, 1]
+    values = np.unique(np.linspace(low, high, int(min(high - low + 1, _MAX_VALUES))).round())
     style = {"marker": "o", "markersize": 3, "linewidth": 0.7, **style}
-    draw_curve(ax, values, estimator.distribution_.pmf(values), "probability", **style)
-    ax.legend()
+    line = _draw_curve(ax, subject, values, distribution.pmf(values), "probability", **style)
+    if sample is not None and high - low < _MAX_VALUES:
+        label = data_label(subject.name, "data")
+        ax.bar(sample.points, sample.weights, color=line.get_color(), alpha=DATA_ALPHA, label=label)
+    return line
 
 
 KINDS: Kinds = {
@@ -139,5 +169,8 @@ KINDS: Kinds = {
     "log_density": log_density,
     "cdf": cdf,
     "optimality": optimality,
+    "survival": survival,
+    "hazard": hazard,
 }
+CENSORED_KINDS: Kinds = {"survival": survival, "hazard": hazard, "density": density, "cdf": cdf}
 DISCRETE_KINDS: Kinds = {"density": probabilities, "cdf": cdf}

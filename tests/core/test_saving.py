@@ -10,8 +10,8 @@ from saved_models import fitted_models, outputs
 from sklearn.base import clone
 
 import sklearn_logconcave as lc
-from sklearn_logconcave._composite.distributions.packed import EVERY_PART, gaussians
 from sklearn_logconcave._core import saving
+from sklearn_logconcave._packed.components import EVERY_COMPONENT, gaussians
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,9 @@ def test_every_released_format_opens_whole(models, version):
         assert repr(clone(model)) == repr(fresh)
         if hasattr(model, "summary"):
             assert model.summary().startswith(type(model).__name__)
+        if hasattr(model, "sample"):
             draws = model.sample(5, random_state=0)
+            draws = draws[0] if isinstance(model, lc.LogConcaveMixture) else draws
             assert np.isfinite(model.score(np.broadcast_to(draws, (5, X.shape[1]))))
     assert stored[0][0].optimality_process(stored[0][1]).max() < 1e-9
 
@@ -88,7 +90,8 @@ def test_pickles_name_no_private_path_but_that_of_the_format(models):
             return super().find_class(module, name)
 
     Recorder(io.BytesIO(pickle.dumps(models))).load()
-    ours = {(module, name) for module, name in named if module.split(".")[0] != "numpy"}
+    others = "numpy", "datetime", "sklearn"  # the last two for what the user gave
+    ours = {(module, name) for module, name in named if module.split(".")[0] not in others}
     assert ours == {(saving.__name__, "new_instance")}
 
 
@@ -101,7 +104,7 @@ def test_caches_are_not_saved(models):
 
 def test_a_newer_format_is_refused(models, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sklearn_logconcave._estimators.base.FORMAT_VERSION", 99)
+        patch.setattr("sklearn_logconcave._base.estimator.FORMAT_VERSION", 99)
         patch.setattr(saving, "FORMAT_VERSION", 99)
         pickles = [pickle.dumps(item) for item in (models[0][0], models[0][0].mle_, models[-1][0])]
     for data in pickles:
@@ -116,7 +119,7 @@ def test_compact_parts_score_the_same_and_are_saved_without_loss(rng, width):
     X, compact = parts.draw(np.ones(50, dtype=np.intp), rng), parts.compact()
     opened = pickle.loads(pickle.dumps(compact))
     exact, rounded, saved = (
-        np.diag(own.add_log_densities(X, np.zeros((50, 50)), EVERY_PART))
+        np.diag(own.add_log_densities(X, np.zeros((50, 50)), EVERY_COMPONENT))
         for own in (parts, compact, opened)
     )
     assert_allclose(rounded, exact, atol=1e-5)

@@ -3,8 +3,9 @@ import itertools
 import numpy as np
 import pytest
 from reference import load_case
+from scipy import stats
 
-from sklearn_logconcave import LogConcaveDensity, two_sample_test
+from sklearn_logconcave import LogConcaveDensity, intervals_from_events, two_sample_test
 
 BOTH = pytest.mark.parametrize("smoothed", [False, True])
 
@@ -88,3 +89,39 @@ def test_the_level_holds(rng):
 def test_bad_input(x, options, message):
     with pytest.raises(ValueError, match=message):
         two_sample_test(x, [1, 2, 3], **options)
+
+
+@pytest.mark.parametrize("smoothed", [False, True])
+@pytest.mark.parametrize("shift", [0.3, 30])
+def test_one_sided_statistics_are_the_signed_extremes(rng, smoothed, shift):
+    x, y, t = rng.normal(shift, 2, 30), rng.normal(size=40), np.linspace(-10, 45, 200_001)
+    fits = (
+        LogConcaveDensity(bandwidth="auto" if smoothed else 0, extend_tails=False).fit(own)
+        for own in (x, y)
+    )
+    differences = np.subtract(*(fit.distribution_.cdf(t) for fit in fits)) * (30 * 40 / 70) ** 0.5
+    for alternative, expected in ("greater", differences.max()), ("less", -differences.min()):
+        result = two_sample_test(x, y, alternative=alternative, smoothed=smoothed, n_resamples=1)
+        assert result.statistic == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_direction_is_that_of_scipy(rng):
+    x, y = rng.normal(1, size=40), rng.normal(size=40)
+    for first in (x, np.full(5, 9.0)):
+        for alternative in ("less", "greater"):
+            ours = two_sample_test(
+                first, y, alternative=alternative, n_resamples=199, random_state=0
+            )
+            assert (ours.pvalue < 0.02) == (stats.ks_2samp(first, y, alternative).pvalue < 0.02)
+    location = f"{ours.statistic_location:.4g}"
+    assert repr(ours) == f"TwoSampleResult(statistic=0, pvalue=1, statistic_location={location})"
+
+
+def test_censored_times_are_sent_to_the_log_rank_test():
+    time, observed = np.arange(1.0, 9), np.arange(8) % 2
+    for x in (
+        intervals_from_events(time, observed),
+        stats.CensoredData.right_censored(time, observed),
+    ):
+        with pytest.raises(ValueError, match=r"scipy\.stats\.logrank"):
+            two_sample_test(x, time)

@@ -197,9 +197,9 @@ def test_metrics_are_averaged_and_solved(rng, n, d):
     shares = 0.7 ** np.arange(3, -1, -1)
     expected = sum(share * matrix for share, matrix in zip(shares / shares.sum(), matrices[2:]))
     right = rng.normal(size=n)
-    floors = np.full(n, np.median(expected.diagonal()))
-    solution = ConjugateGradients(average, rows).solve(right, 5000, 1e-12, floors)
-    raised = np.maximum(floors - expected.diagonal(), 0)
+    min_scales = np.full(n, np.median(expected.diagonal()))
+    solution = ConjugateGradients(average, rows).solve(right, 5000, 1e-12, min_scales)
+    raised = np.maximum(min_scales - expected.diagonal(), 0)
     assert_allclose(expected @ solution + raised * solution, right, atol=1e-7)
 
 

@@ -149,3 +149,50 @@ def test_bad_input_is_explained(X, options, message):
 def test_status_codes_are_refused():
     with pytest.raises(ValueError, match="row 1 has 2"):
         intervals_from_events([3, 4], [1, 2])
+
+
+def cured_cohort(rng, n, follow_up):
+    time = np.where(rng.random(n) < 0.3, np.inf, rng.weibull(1.5, n))
+    limit = rng.uniform(0, follow_up, n)
+    return intervals_from_events(np.minimum(time, limit), time < limit)
+
+
+def test_durations_have_no_mass_below_zero(rng):
+    X = cured_cohort(rng, 50, 2)
+    fit = CensoredLogConcaveDensity().fit(X)
+    assert fit.distribution_.sf(0) == pytest.approx(1, abs=1e-12)
+    assert fit.set_params(support=(-np.inf, np.inf)).fit(X).distribution_.sf(0) < 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("late", [False, True])
+def test_the_cure_fraction_maximises_the_likelihood(rng, late):
+    X, entry = cured_cohort(rng, 1500, 8), late * np.maximum(rng.uniform(-0.5, 1, 1500), 0)
+    X, entry = X[X[:, 0] > entry], entry[X[:, 0] > entry]
+    fit = CensoredLogConcaveDensity(cure=True, extend_tails=False).fit(X, entry=entry)
+    law, exact = fit.distribution_, X[:, 0] == X[:, 1]
+
+    def log_likelihood(p):
+        rows = np.where(exact, (1 - p) * law.pdf(X[:, 0]), p + (1 - p) * law.sf(X[:, 0]))
+        return np.mean(np.log(rows / (p + (1 - p) * law.sf(entry))))
+
+    p = fit.cure_fraction_
+    assert p == pytest.approx(0.3, abs=0.04)
+    assert law.median() == pytest.approx(np.log(2) ** (1 / 1.5), abs=0.06)
+    assert (
+        fit.log_likelihood_
+        == pytest.approx(log_likelihood(p))
+        == fit.score(X, entry=entry) / len(X)
+    )
+    assert log_likelihood(p) > max(log_likelihood(p - 1e-4), log_likelihood(p + 1e-4))
+    with pytest.warns(UserWarning, match="do not look log-concave"):
+        assert fit.log_likelihood_ > CensoredLogConcaveDensity().fit(X, entry=entry).log_likelihood_
+    assert fit.pdf([[100, np.inf]]) == pytest.approx(p)
+
+
+def test_short_follow_up_is_reported_and_no_plateau_is_no_cure(rng):
+    with pytest.warns(UserWarning, match="Follow-up is too short"):
+        CensoredLogConcaveDensity(cure=True).fit(cured_cohort(rng, 1000, 1))
+    time, limit = rng.weibull(2, 300), rng.uniform(0, 10, 300)
+    X = intervals_from_events(np.minimum(time, limit), time < limit)
+    assert CensoredLogConcaveDensity(cure=True).fit(X).cure_fraction_ < 0.01

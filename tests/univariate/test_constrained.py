@@ -157,3 +157,10 @@ def test_a_divergent_expectation_warns(rng):
     density = LogConcaveDensity().fit(rng.normal(size=30)).distribution_
     with pytest.warns(IntegrationWarning):
         density.expect(lambda x: 1 / (x - 1.2345) ** 2)
+
+
+def test_the_density_band_has_no_needles(rng):
+    x = np.linspace(-1.5, 1.5, 3000)
+    for sample in rng.normal(size=(30, 1000)):
+        widths = np.subtract(*LogConcaveDensity().fit(sample).density_interval(x)[::-1])
+        assert np.abs(np.diff(np.log(widths))).max() < 0.02

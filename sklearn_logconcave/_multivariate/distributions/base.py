@@ -1,4 +1,4 @@
-"""The interface of multivariate distributions, and its Monte Carlo parts."""
+"""The interface of multivariate distributions, with their marginals and conditionals."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -9,13 +9,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._base.distribution import Distribution, Expectation, HighestDensityRegion
 from ..._core.arrays import Floats
 from ..._core.checks import as_finite, check_count, check_number
-from ..._core.distribution import Distribution, Expectation, HighestDensityRegion
-from ..._core.random import RandomStateLike, Seeds
+from ..._core.random import RandomStateLike, Seeds, draw_seeds
 from ..._univariate.distributions.base import UnivariateDistribution
-from . import gaps
+from . import missing
 
+_MOMENT_DRAWS = 20_000  # of a conditional
 _MAX_CLIMB_STEPS = 300
 _NEGLIGIBLE_GAIN = 1e-5  # in log-density
 _SMALLEST_STEP = 1e-5  # in standard deviations
@@ -122,8 +123,6 @@ class MultivariateDistribution(Distribution):
         return positions
 
     def _section(self, given: Floats, features: tuple[int, ...]) -> Any:
-        from .section import Section  # which is a subclass
-
         if len(features) > 1:
             return Section(self, given, features)
         return (
@@ -132,34 +131,34 @@ class MultivariateDistribution(Distribution):
 
     def _line(self, given: Floats, feature: int) -> UnivariateDistribution:
         """The distribution of one of a row's NaNs, given its numbers."""
-        draws = self._complete(given[None], gaps.LINE_DRAWS, gaps.FIXED_SEED)[0]
-        return gaps.tabulate_line(
+        draws = self._complete(given[None], missing.LINE_DRAWS, missing.FIXED_SEED)[0]
+        return missing.tabulate_line(
             self._observed_logpdf, given, feature, draws[:, feature], np.isnan(given).sum()
         )
 
     def _observed_logpdf(self, X: Floats) -> Floats:
-        n_gaps, scores = np.isnan(X).sum(axis=1), np.zeros(len(X))
-        if not n_gaps.any():
+        n_missing, scores = np.isnan(X).sum(axis=1), np.zeros(len(X))
+        if not n_missing.any():
             return self._logpdf(X)
-        scores[n_gaps == 0] = self._logpdf(X[n_gaps == 0])
-        for rows in gaps.rows_by_pattern(X):
-            if n_gaps[rows[0]] < self.n_features:
-                scores[rows] = self._integrate_gaps(X[rows])
+        scores[n_missing == 0] = self._logpdf(X[n_missing == 0])
+        for rows in missing.rows_by_pattern(X):
+            if n_missing[rows[0]] < self.n_features:
+                scores[rows] = self._integrate_missing(X[rows])
         return scores
 
     def _complete(self, X: Floats, count: int, seeds: Seeds) -> Floats:
         draws = np.repeat(X[:, None], count, axis=1)
-        for rows in gaps.rows_by_pattern(X):
-            draws[rows] = self._draw_gaps(X[rows], count, seeds[rows])
+        for rows in missing.rows_by_pattern(X):
+            draws[rows] = self._draw_missing(X[rows], count, seeds[rows])
         return draws
 
-    def _integrate_gaps(self, X: Floats) -> Floats:
-        """`_observed_logpdf` of rows that all have the same gaps, and some numbers."""
-        return gaps.integrate(self._rough_logpdf, *self._moments, X)
+    def _integrate_missing(self, X: Floats) -> Floats:
+        """`_observed_logpdf` of rows that all miss the same features, but not all."""
+        return missing.integrate(self._rough_logpdf, *self._moments, X)
 
-    def _draw_gaps(self, X: Floats, count: int, seeds: Seeds) -> Floats:
-        """`_complete` of rows that all have the same gaps."""
-        return gaps.draw(self._rough_logpdf, *self._moments, X, count, seeds)
+    def _draw_missing(self, X: Floats, count: int, seeds: Seeds) -> Floats:
+        """`_complete` of rows that all have the same missing."""
+        return missing.draw(self._rough_logpdf, *self._moments, X, count, seeds)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
@@ -243,3 +242,72 @@ class MultivariateDistribution(Distribution):
             elif (step := step / 3) < _SMALLEST_STEP:
                 break
         return point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Section(MultivariateDistribution, kind="section"):
+    """Some `features` of `base`, given the values of others. Any that remain are integrated out."""
+
+    base: MultivariateDistribution
+    given: Floats  # a row of `base`, with NaN where nothing is given
+    features: tuple[int, ...]
+
+    _name = "Marginal or conditional distribution"
+
+    @property
+    def n_features(self) -> int:
+        """The number of features."""
+        return len(self.features)
+
+    @cached_property
+    def _is_marginal(self) -> bool:
+        return bool(np.isnan(self.given).all())
+
+    @cached_property
+    def _log_mass(self) -> float:
+        return float(self.base._observed_logpdf(self.given[None])[0])
+
+    def _whole_rows(self, X: Floats) -> Floats:
+        rows = np.tile(self.given, (len(X), 1))
+        rows[:, self.features] = X
+        return rows
+
+    def _logpdf(self, X: Floats) -> Floats:
+        return self.base._observed_logpdf(self._whole_rows(X)) - self._log_mass
+
+    _observed_logpdf = _logpdf
+
+    def _complete(self, X: Floats, count: int, seeds: Seeds) -> Floats:
+        return self.base._complete(self._whole_rows(X), count, seeds)[:, :, self.features]
+
+    def _draw(self, count: int, generator: np.random.Generator) -> Floats:
+        if self._is_marginal or not count:
+            return self.base._draw(count, generator)[:, self.features]
+        draws = self.base._complete(self.given[None], count, draw_seeds(generator, 1))[0]
+        return generator.permutation(draws[:, self.features])
+
+    def _section(self, given: Floats, features: tuple[int, ...]) -> Any:
+        kept = tuple(self.features[j] for j in features)
+        return self.base._section(self._whole_rows(given[None])[0], kept)
+
+    def _marginal(self, feature: int) -> UnivariateDistribution:
+        return self.base._section(self.given, (self.features[feature],))
+
+    def _count_reference_draws(self) -> int:
+        return min(self.base._count_reference_draws(), 4000)
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        if self._is_marginal:
+            mean, covariance = self.base._moments
+            return mean[list(self.features)], covariance[np.ix_(self.features, self.features)]
+        draws = self._draw(_MOMENT_DRAWS, np.random.default_rng(0))
+        return draws.mean(axis=0), np.cov(draws.T)
+
+    def mean(self) -> Floats:
+        """The mean vector."""
+        return self._moments[0].copy()
+
+    def cov(self) -> Floats:
+        """The covariance matrix."""
+        return self._moments[1].copy()

@@ -41,6 +41,8 @@ class TentDistribution(MultivariateDistribution, kind="tent"):
     facets: Floats  # of the hull: outward unit normal and offset
     margin: float  # points this near the hull are inside it
 
+    _name = "Log-concave MLE"
+
     @property
     def n_features(self) -> int:
         """The number of features."""

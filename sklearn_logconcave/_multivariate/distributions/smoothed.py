@@ -36,7 +36,7 @@ def _full_rule(d: int) -> _Rule:
     if d == 2:
         angles = 2 * np.pi * qmc.Sobol(1, scramble=False).random_base2(11)[:, 0] + 0.3
         return _Rule(np.column_stack([np.cos(angles), np.sin(angles)]), 32, 5e-5)
-    shift = np.sqrt(np.arange(d) + np.e) % 1
+    shift = np.sqrt(np.arange(d) + np.exp(1)) % 1
     normal = ndtri((qmc.Sobol(d, scramble=False).random_base2(13) + shift) % 1)
     normal /= np.linalg.norm(normal, axis=1, keepdims=True)
     return _Rule(np.stack([normal, -normal], axis=1).reshape(-1, d), 256 if d == 3 else 512, 2e-3)
@@ -59,6 +59,8 @@ class SmoothedTent(MultivariateDistribution, kind="smoothed_tent"):
 
     mle: TentDistribution
     factor: Floats  # Z is a standard normal row times this
+
+    _name = "Smoothed log-concave MLE"
 
     @property
     def n_features(self) -> int:

@@ -39,6 +39,8 @@ class TailedTent(MultivariateDistribution, kind="tailed_tent"):
     rate: float
     outside_mass: float
 
+    _name = "Log-concave MLE with exponential tails"
+
     @property
     def n_features(self) -> int:
         """The number of features."""

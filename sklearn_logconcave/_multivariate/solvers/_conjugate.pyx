@@ -19,7 +19,7 @@ cdef enum:
     WIDTH = 8
 
 # A row of -(L + C) is cut into equal runs: a loop over ragged rows would stall at each end.
-cdef struct Part:
+cdef struct Component:
     Buffer values, columns, rows  # of the runs
     Py_ssize_t[MAX_PARTS + 1] starts  # of the runs whose columns are in each block, up to this one
     # Inner products over the block
@@ -27,7 +27,7 @@ cdef struct Part:
 
 cdef struct Job:
     const Block* blocks
-    Part* parts
+    Component* parts
     Py_ssize_t n_parts
     const double* scale
     double* solution
@@ -38,7 +38,7 @@ cdef struct Job:
     double length, momentum
 
 
-cdef void gather(const Part* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
+cdef void gather(const Component* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
     """Add to `out` the product of v with the part's runs in that block's columns.
 
     For the part's own block, with v as `out`, this is the sweep that makes v (I + L)^-1 v.
@@ -56,7 +56,7 @@ cdef void gather(const Part* part, Py_ssize_t block, const double* v, double* ou
         out[rows[run]] += sums[0] + sums[1]
 
 
-cdef void scatter(const Part* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
+cdef void scatter(const Component* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
     """The transpose of `gather`, whose sweep makes v (I + L')^-1 v."""
     cdef const double* values = <double*>part.values.data
     cdef const int* columns = <int*>part.columns.data
@@ -74,7 +74,7 @@ cdef void scatter(const Part* part, Py_ssize_t block, const double* v, double* o
 cdef void cut_runs(const Job* job, Py_ssize_t index, Py_ssize_t other) noexcept nogil:
     """Scale the block's entries in the columns of another, and append them as runs."""
     cdef const Block* block = job.blocks + index
-    cdef Part* part = job.parts + index
+    cdef Component* part = job.parts + index
     cdef const Py_ssize_t* starts = <Py_ssize_t*>block.starts.data
     cdef const Cell* cells = <Cell*>block.cells.data
     cdef const double* scale = job.scale
@@ -124,7 +124,7 @@ cdef void turn(const Job* job, Py_ssize_t index) noexcept nogil:
 
 cdef void multiply(const Job* job, Py_ssize_t index) noexcept nogil:
     cdef Py_ssize_t first = job.blocks[index].first, end = job.blocks[index].end, i, other
-    cdef Part* part = job.parts + index
+    cdef Component* part = job.parts + index
     cdef double curvature = 0, residual_square = 0, residual_product = 0, product_square = 0
     cdef double product
     for i in range(first, end):
@@ -175,7 +175,7 @@ cdef class ConjugateGradients:
     """Solves with an average as it stands, in memory that it keeps for the next time."""
 
     cdef FadingAverage average
-    cdef Part[MAX_PARTS] parts
+    cdef Component[MAX_PARTS] parts
     cdef const int[::1] rows
     cdef double[:, ::1] vectors
 
@@ -190,7 +190,7 @@ cdef class ConjugateGradients:
 
     cdef make_room(self):
         cdef const Block* block
-        cdef Part* part
+        cdef Component* part
         cdef Py_ssize_t rows, count, runs
         for index in range(self.average.parts):
             block, part = &self.average.blocks[index], &self.parts[index]
@@ -204,8 +204,8 @@ cdef class ConjugateGradients:
             ):
                 raise MemoryError
 
-    def solve(self, const double[::1] right, int steps, double rtol, const double[::1] floors):
-        """Approximate average^-1 @ right, with the diagonal raised to at least `floors`."""
+    def solve(self, const double[::1] right, int steps, double rtol, const double[::1] min_scales):
+        """Approximate average^-1 @ right, with the diagonal raised to at least `min_scales`."""
         cdef FadingAverage average = self.average
         cdef Team team = current_team()
         cdef double[:, ::1] vectors = self.vectors
@@ -223,7 +223,7 @@ cdef class ConjugateGradients:
             memset(scale, 0, vectors.shape[0] * average.n * sizeof(double))
             for i in range(average.n):
                 diagonal = average.older_diagonal[i] + average.recent_diagonal[i]
-                diagonal = max(diagonal, floors[i] * (average.older_count + average.recent_count))
+                diagonal = max(diagonal, min_scales[i] * (average.older_count + average.recent_count))
                 row = self.rows[i]
                 # The matrix must stay definite in spite of rounding.
                 scale[row] = 1 / sqrt(diagonal * (1 + 1e-13) + 1e-290)

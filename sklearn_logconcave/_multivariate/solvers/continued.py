@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..._base.data import Data
+from ..._base.distribution import Distribution
 from ..._core.arrays import Floats
-from ..._core.data import Data
-from ..._core.distribution import Distribution
 from .fit import fit_tent
 from .local_metric import LocalMetric
 from .protocol import Options

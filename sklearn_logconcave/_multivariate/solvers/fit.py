@@ -2,9 +2,9 @@
 
 from contextlib import AbstractContextManager, nullcontext, suppress
 
+from ..._base.data import Data
+from ..._base.distribution import Distribution
 from ..._core.checks import UnfittableError
-from ..._core.data import Data
-from ..._core.distribution import Distribution
 from ..._core.sample_size import lightest_rows, negligible_mass, tail_mass
 from ..._core.threads import shared_kernels
 from ..distributions.mle import TentDistribution

@@ -70,8 +70,8 @@ class LocalMetric:
         self._read_metric(self._trial)
         self._average.add(memory, self._metric)
 
-        floors = least_curvatures(self.current.heights, gradient)
-        uphill = self._solver.solve(gradient, schedule.cg_steps, _CG_TOL, floors)
+        min_scales = least_curvatures(self.current.heights, gradient)
+        uphill = self._solver.solve(gradient, schedule.cg_steps, _CG_TOL, min_scales)
         decrease = inner(gradient, uphill)
         if not 0 < decrease < np.inf:
             uphill, decrease = np.zeros_like(uphill), 1e-30

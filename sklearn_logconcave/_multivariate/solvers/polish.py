@@ -99,8 +99,8 @@ class _Cone:
         diagonal = mesh.sum_at_vertices(masses * masses * strengths[:, None])[vertices]
         self.log_likelihood = inner(self._weights, self._heights) - math.log(pole_masses.sum())
         gradient, stiffness = pole_masses - self._weights, forces / slacks
-        floors = least_curvatures(self._heights, gradient - forms.combined(forces))
-        diagonal = np.maximum(diagonal, floors)
+        min_scales = least_curvatures(self._heights, gradient - forms.combined(forces))
+        diagonal = np.maximum(diagonal, min_scales)
         forms.factorise(np.concatenate([stiffness, strengths]), diagonal)
         excess = self._depths(self._heights) - slacks
 

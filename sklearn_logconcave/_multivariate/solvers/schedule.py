@@ -18,7 +18,7 @@ _TRAVEL_HEAT = 2.2  # the factor for a step that had to be shortened, and did as
 _WINDOW = 3  # the fewest steps over which gains are measured
 _WATCHED_SHARE = 0.25  # of a long run, since it may be creeping
 
-# Care divides the rates of cooling and fading.
+# Accuracy divides the rates of cooling and fading.
 _CARE_PER_DIGIT, _CARE_PER_ROUND = 0.6, 0.4  # the digits are those beyond the default tolerance
 _SMOOTH_RATIO = 2.8  # predicted decrease over temperature, on ordinary data
 _ROUGHNESS_RATE = 0.2  # the weight of the latest step in the running roughness

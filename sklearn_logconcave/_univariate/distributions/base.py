@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from scipy.integrate import IntegrationWarning, quad
 from scipy.optimize import minimize_scalar
 
+from ..._base.distribution import Distribution, HighestDensityRegion
 from ..._core.arrays import Floats
 from ..._core.checks import as_ordered, as_probabilities, check_count, check_number
-from ..._core.distribution import Distribution, HighestDensityRegion
 from .roots import invert_cdf, level_set
 
 NEARLY_UNDERFLOWING = 1e-280

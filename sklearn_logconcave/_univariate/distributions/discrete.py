@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
+from ..._base.distribution import Distribution, HighestDensityRegion
 from ..._core.arrays import Bounds, Floats
 from ..._core.checks import as_ordered, as_probabilities, check_number
-from ..._core.distribution import Distribution, HighestDensityRegion
 from .base import elementwise
 from .piecewise import PiecewiseLogLinear, piece_spread
 
@@ -45,6 +45,8 @@ class DiscreteLogLinear(Distribution, kind="discrete_log_linear"):
     knots: Floats
     log_probability: Floats
     tail_rates: tuple[float, float] = (np.inf, np.inf)
+
+    _name = "Log-concave distribution of whole numbers"
 
     @property
     def n_features(self) -> int:

@@ -74,6 +74,8 @@ class PiecewiseLogLinear(UnivariateDistribution, kind="piecewise_log_linear"):
     tail_rates: tuple[float, float] | None = None
     peak: float | None = None
 
+    _name = "Piecewise log-linear density"
+
     @property
     def _rates(self) -> tuple[float, float]:
         return self.tail_rates or (np.inf, np.inf)

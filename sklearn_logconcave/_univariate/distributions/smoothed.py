@@ -22,6 +22,8 @@ class SmoothedUnivariate(UnivariateDistribution, kind="smoothed_univariate"):
     base: PiecewiseLogLinear
     bandwidth: float
 
+    _name = "Smoothed log-concave density"
+
     def _convolve(self, x: Floats, cumulative: bool) -> Floats:
         # Further out, the squared distance in bandwidths overflows.
         limit = 1e150 * self.bandwidth

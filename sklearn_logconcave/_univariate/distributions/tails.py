@@ -87,9 +87,9 @@ def _reach_low_bound(
     return PiecewiseLogLinear(np.append(end, knots[segment + 1 :]), heights, rates, density.peak)
 
 
-def limit_slopes(density: PiecewiseLogLinear, floor: float) -> PiecewiseLogLinear:
-    """Raise the log-density until it falls by at most one in a distance `floor`."""
-    steepest, (left, right) = 1 / floor, density._rates
+def limit_slopes(density: PiecewiseLogLinear, min_scale: float) -> PiecewiseLogLinear:
+    """Raise the log-density until it falls by at most one in a distance `min_scale`."""
+    steepest, (left, right) = 1 / min_scale, density._rates
     if max(left, right) <= steepest:
         return density
     slopes = density._slopes.tolist()
@@ -97,7 +97,7 @@ def limit_slopes(density: PiecewiseLogLinear, floor: float) -> PiecewiseLogLinea
     last = sum(slope >= -steepest for slope in slopes)
     knots, heights = density.knots[first : last + 1], density.log_density[first : last + 1]
     if len(knots) < 2:
-        knots, heights = knots[0] + floor * np.arange(-1, 2), heights[0] - np.array([1, 0, 1])
+        knots, heights = knots[0] + min_scale * np.arange(-1, 2), heights[0] - np.array([1, 0, 1])
     return PiecewiseLogLinear(
         knots, heights, (min(left, steepest), min(right, steepest))
     ).normalised()

@@ -19,6 +19,8 @@ class Truncated(UnivariateDistribution, kind="truncated"):
     low: float
     high: float
 
+    _name = "Truncated density"
+
     @cached_property
     def _log_mass(self) -> float:
         return float(self.base._log_probability(np.array([self.low]), np.array([self.high]))[0])

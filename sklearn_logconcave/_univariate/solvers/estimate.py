@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.distribution import Distribution
 from ..._core.arrays import Bounds, Floats
-from ..._core.distribution import Distribution
 from ..distributions.base import UnivariateDistribution
 from ..distributions.piecewise import PiecewiseLogLinear
 from ..distributions.smoothed import SmoothedUnivariate, restoring_bandwidth
@@ -17,7 +17,7 @@ from .icma import icma
 
 SOLVERS = {"active_set": active_set, "icma": icma}
 _KERNEL_REACH = 8  # in bandwidths
-_NARROWEST = 1e-3  # in floors: a column that varies less counts as constant
+_NARROWEST = 1e-3  # in minimum scales: a column that varies less counts as constant
 
 
 class Settings(NamedTuple):
@@ -29,7 +29,7 @@ class Settings(NamedTuple):
     grid: int | Floats | None = None
     support: Bounds | None = None
     mode: float | None = None
-    floor: float = 0.0  # the least spread
+    min_scale: float = 0.0  # the least spread
 
 
 class Estimate(NamedTuple):
@@ -61,7 +61,7 @@ def estimate(
     if isinstance(bandwidth, str):
         bandwidth = restoring_bandwidth(mle, sample, size)
     if bandwidth > 0:
-        bandwidth = max(bandwidth, settings.floor)
+        bandwidth = max(bandwidth, settings.min_scale)
         return Estimate(
             sample, solution, _smoothed(mle, sample, size, bandwidth, settings.support), bandwidth
         )
@@ -70,12 +70,12 @@ def estimate(
 
 
 def _sample_of(x: Floats, weights: Floats | None, settings: Settings) -> Sample:
-    if settings.floor:
+    if settings.min_scale:
         typical = x[0 if weights is None else weights.argmax()]
         distances = np.abs(x - typical)
         spread = distances.max() if weights is None else np.average(distances, weights=weights)
-        if spread < _NARROWEST * settings.floor:
-            ends = typical + max(settings.floor, 2 * np.spacing(abs(typical))) * np.array(
+        if spread < _NARROWEST * settings.min_scale:
+            ends = typical + max(settings.min_scale, 2 * np.spacing(abs(typical))) * np.array(
                 [-0.5, 0.5]
             )
             return merge_ties(ends.clip(*settings.support or (-np.inf, np.inf)), None)
@@ -97,8 +97,8 @@ def _tailed(
     mle: PiecewiseLogLinear, sample: Sample, size: float, settings: Settings
 ) -> PiecewiseLogLinear:
     density = add_tails(cut_where_weight_ends(mle, sample, size), size)
-    if settings.floor:
-        density = limit_slopes(density, settings.floor)
+    if settings.min_scale:
+        density = limit_slopes(density, settings.min_scale)
     if settings.support is None:
         return density
     return reach_bounds(density, sample, size, settings.support)._between(*settings.support)

@@ -12,7 +12,7 @@ from .active_set import active_set, with_given_mode
 
 # Quantiles of the two pivots, from benchmarks/critical_values.py.
 LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
-DENSITY_CRITICAL = (0.617, 0.776, 0.969, 1.227, 1.397, 1.639, 2.025, 2.383, 2.826, 3.144, 3.907)
+DENSITY_CRITICAL = (0.636, 0.801, 0.994, 1.253, 1.424, 1.656, 2.034, 2.378, 2.811, 3.108, 3.761)
 MODE_CRITICAL = (0.132, 0.201, 0.297, 0.456, 0.571, 0.742, 1.051, 1.399, 1.81, 2.141, 2.84)
 
 _TOL, _MAX_PASSES = 1e-10, 1000
@@ -32,11 +32,14 @@ def critical_value(table: tuple[float, ...], level: float) -> float:
 def standard_errors(mle: PiecewiseLogLinear, size: float, x: Floats) -> Floats:
     """The root of f(x) / (n l), where l is the length of x's segment (Deng, Han and Sen, 2023).
 
-    A knot takes the shorter of its two segments.
+    That length is averaged around x, over about a typical one. Otherwise the band would jump at
+    each knot, and have a needle where two are close.
     """
-    lengths, last = np.diff(mle.knots), len(mle.knots) - 2
-    sides = [(np.searchsorted(mle.knots, x, side) - 1).clip(0, last) for side in ("left", "right")]
-    return np.sqrt(mle.pdf(x) / (size * np.minimum(lengths[sides[0]], lengths[sides[1]])))
+    reach = mle.std() * size**-0.2
+    window = (np.asarray(x)[..., None] + [-reach, reach]).clip(*mle.knots[[0, -1]])
+    integrals = np.interp(window, mle.knots, np.append(0, (np.diff(mle.knots) ** 2).cumsum()))
+    lengths = np.diff(integrals)[..., 0] / np.diff(window)[..., 0]
+    return np.sqrt(mle.pdf(x) / (size * lengths))
 
 
 def rounding_step(sample: Sample, size: float) -> float:

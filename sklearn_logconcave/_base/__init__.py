@@ -1,0 +1,1 @@
+"""What the estimators and distributions share: base classes, validation and held-out selection."""

@@ -1,1 +1,0 @@
-"""EM and its starts, unmixing, and stacking."""

@@ -1,0 +1,1 @@
+"""Log-concave marginals joined by a Gaussian copula."""

@@ -1,1 +1,0 @@
-"""The scikit-learn estimators: they validate input and hold state."""

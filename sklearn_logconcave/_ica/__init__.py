@@ -1,0 +1,1 @@
+"""Independent component analysis with log-concave sources."""

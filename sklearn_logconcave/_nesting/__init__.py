@@ -1,0 +1,1 @@
+"""Estimators that hold another: cloning, seeding, and the routing of metadata."""

@@ -1,0 +1,1 @@
+"""Many Gaussian, copula and ICA components in flat arrays, under one compiled kernel."""

@@ -1,0 +1,1 @@
+"""Linear regression that learns its error law."""
