@@ -19,7 +19,7 @@ WORKERS = min(os.cpu_count() or 1, 61)  # a larger process pool fails on Windows
 
 def compiler_flags(optimisation: str) -> list[str]:
     if sys.platform == "win32":
-        return []
+        return ["-D_USE_MATH_DEFINES"]  # for M_PI and its kind
     # A fused multiply-add would spoil the geometry's tests for an exact zero.
     flags = ["-ffp-contract=off", "-fno-math-errno", "-Wno-uninitialized", "-Wno-psabi"]
     if CHECKED:
