@@ -101,11 +101,17 @@ class MLEEstimator(DensityEstimator):
         projections = self._run(data, FitOptions(self.mle_ if refit and self.warm_start else None))
         self._misfit = find_misfit(projections, data, self._continuous_rows)
         if not self.converged_:
-            warn(unconverged(self), ConvergenceWarning, stacklevel=3)
+            warn(self._why_unconverged(), ConvergenceWarning, stacklevel=3)
         elif self._misfit is not None and self._misfit.remedy:
             warn(str(self._misfit), MisfitWarning, stacklevel=3)
         for message in self._doubts(data):
             warn(message, stacklevel=3)
+
+    def _why_unconverged(self) -> str:
+        return (
+            f"{type(self).__name__} did not reach tol={self.tol:g} in {self.n_iter_} iterations. "
+            "The result is a valid density, but not yet the MLE. Raise max_iter or tol."
+        )
 
     def _doubts(self, data: Data) -> Iterable[str]:
         """Other things that the user should be warned of."""
@@ -165,6 +171,12 @@ class SmoothableEstimator(MLEEstimator):
             return "auto"
         return rule_bandwidth(self.bandwidth, data.size, data.X.shape[1])
 
+    def _why_unconverged(self) -> str:
+        return (
+            f"{type(self).__name__} did not reach tol={self.tol:g} in {self.n_iter_} iterations. "
+            "The result is a valid density, but not yet the MLE. Raise max_iter or tol."
+        )
+
     def _doubts(self, data: Data) -> Iterable[str]:
         if self.bandwidth not in ("scott", "silverman"):
             return
@@ -178,10 +190,3 @@ class SmoothableEstimator(MLEEstimator):
                     f"of {deviation:.3g}. Standardise the data, or use bandwidth='auto'."
                 )
                 return
-
-
-def unconverged(estimator: Any) -> str:
-    return (
-        f"{type(estimator).__name__} did not reach tol={estimator.tol:g} in {estimator.n_iter_} "
-        "iterations. The result is a valid density, but not yet the MLE. Raise max_iter or tol."
-    )

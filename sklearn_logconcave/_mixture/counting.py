@@ -36,8 +36,8 @@ def choose_count(
 
     def chosen_with(k: int) -> int:
         of_gaussians, of_best = _count_scores(pilot, k, families)
-        # The starts have seen the held-out rows, which is worth about half a nat for each mean.
-        optimism = k * data.X.shape[1] / (2 * data.size)
+        # The starts have seen the held-out rows, which is worth about a nat for each mean.
+        optimism = k * data.X.shape[1] / data.size
         gaussian[k], scores[k] = of_gaussians - optimism, of_best - optimism
         mean, error = mean_and_error(of_best, data)
         summary[k] = mean + pilot.log_slope, error

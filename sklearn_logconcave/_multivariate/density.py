@@ -187,6 +187,15 @@ class MultiLogConcaveDensity(SmoothableEstimator):
         self.smoothing_covariance_ = np.array([[fit.bandwidth_**2]])
         return projections
 
+    def _why_unconverged(self) -> str:
+        if self.n_iter_ == self._iteration_limit():
+            return super()._why_unconverged()
+        return (
+            f"{type(self).__name__} stalled, and may be more than tol={self.tol:g} short of the "
+            "MLE. The result is a valid density. This happens where one column is a curved "
+            "function of others, such as a logarithm: drop that column."
+        )
+
     def _details(self) -> Report:
         details = super()._details()
         if isinstance(mle := self.mle_, TentDistribution):

@@ -84,7 +84,8 @@ class DensityDisplay:
         X : array-like of shape (n_samples, n_features), optional
             Data to show with the estimate.
         features : label, position or list of those, optional
-            Draw the marginal of these columns. That of two among more is estimated from draws.
+            Draw the marginal of these columns. That of two among more is estimated from draws, as
+            is that of one in an exact fit of four or more.
         name : str, optional
             For the legend. Displays on one `ax` each take a colour, and all stay visible.
         confidence_level : float, optional

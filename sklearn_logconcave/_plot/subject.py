@@ -15,8 +15,12 @@ from .._core.arrays import Floats
 from .._core.containers import as_frame
 from .._encoding.column import Column
 from .._mixture.mixture import LogConcaveMixture
+from .._multivariate.distributions.mle import TentDistribution
 from .._tabular.outliers import LogConcaveOutlierDetector
 from .._univariate.censored import CensoredLogConcaveDensity
+from .._univariate.solvers.estimate import Settings, estimate
+
+_DRAWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,11 @@ class Subject:
     def marginal_of(self, distribution: Any) -> Any:
         if self.is_whole:
             return distribution
+        tent = getattr(distribution, "mle", distribution)
+        if len(self.features) == 1 and isinstance(tent, TentDistribution) and tent.n_features > 3:
+            # A marginal is log-concave too, and draws cost far less than slices of the simplices.
+            x = distribution.rvs(_DRAWS, random_state=0)[:, self.features[0]]
+            return estimate(x, None, _DRAWS, Settings()).distribution
         return distribution.marginal(self.features)
 
     @cached_property

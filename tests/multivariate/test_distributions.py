@@ -1,5 +1,6 @@
 """The MLE, tailed and smoothed densities of several features, against independent integration."""
 
+import pickle
 from functools import cache
 
 import numpy as np
@@ -184,3 +185,19 @@ def test_misuse_is_explained():
         density.expect(lambda x: x[0], n_samples=100)
     with pytest.raises(ValueError, match="strictly between 0 and 1"):
         density.highest_density_region(95)
+
+
+@pytest.mark.parametrize(("d", "law"), [(4, "exponential"), (4, "uniform"), (5, "normal")])
+def test_interpolated_marginals_have_the_exact_moments(rng, d, law):
+    fit = MultiLogConcaveDensity().fit(getattr(rng, law)(size=(600 // d, d)))
+    for joint in fit.mle_, fit.distribution_:
+        marginal, variance = joint.marginal(1), joint.cov()[1, 1]
+        assert marginal.mean() == pytest.approx(joint.mean()[1], abs=1e-3 * variance**0.5)
+        assert marginal.var() == pytest.approx(variance, rel=1e-3)
+
+
+def test_a_pickle_leaves_out_the_neighbours_and_finds_them_again(rng):
+    mle = MultiLogConcaveDensity().fit(rng.normal(size=(300, 4))).mle_
+    saved = pickle.dumps(mle)
+    assert len(saved) < mle.simplices.nbytes
+    assert (pickle.loads(saved).neighbours == mle.neighbours).all()

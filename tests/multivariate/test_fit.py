@@ -244,3 +244,12 @@ def test_a_search_that_loses_ground_at_once_does_not_end_there():
     X = np.random.default_rng(5).random((130, 1)) ** [1, 2, 3]
     published = MultiLogConcaveDensity(solver="shor", max_iter=20_000).fit(X)
     assert MultiLogConcaveDensity().fit(X).log_likelihood_ > published.log_likelihood_ - 1e-4
+
+
+def test_rows_on_a_curved_surface_reach_the_tolerance_or_warn(rng):
+    x, y = rng.lognormal(size=(2, 500))
+    with pytest.warns(ConvergenceWarning, match="stalled.*curved function"):
+        assert not MultiLogConcaveDensity().fit(np.column_stack([x, np.log(x), y])).converged_
+    X = np.column_stack([x, y, x * y])[:120]
+    shor = MultiLogConcaveDensity(solver="shor", max_iter=10_000).fit(X)
+    assert MultiLogConcaveDensity().fit(X).log_likelihood_ > shor.log_likelihood_ - 1e-4

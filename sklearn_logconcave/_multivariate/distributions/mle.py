@@ -1,17 +1,20 @@
 """The multivariate MLE as a distribution: exp of a tent function on the data's convex hull."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Floats, Indices, Mask
+from ..._core.saving import Saved
 from ..._univariate.distributions.piecewise import PiecewiseLogLinear
 from ..._univariate.distributions.tabulate import tabulate
 from ..geometry._mesh import Mesh
 from ..geometry._points import change_frame, gauge
 from ..geometry.frame import invert_frame, log_abs_determinant
-from ..geometry.simplices import SimplexMeasure
+from ..geometry.simplices import SimplexMeasure, neighbours_of
 from ..geometry.start_grid import StartGrid
 from .base import MultivariateDistribution
 
@@ -42,6 +45,12 @@ class TentDistribution(MultivariateDistribution, kind="tent"):
     margin: float  # points this near the hull are inside it
 
     _name = "Log-concave MLE"
+
+    def _saved_fields(self) -> dict[str, Any]:
+        """The simplices are nearly all of it, and their neighbours follow from them."""
+        state = super()._saved_fields()
+        del state["neighbours"]
+        return state | {"simplices": self.simplices.astype(np.min_scalar_type(len(self.points)))}
 
     @property
     def n_features(self) -> int:
@@ -159,13 +168,18 @@ class TentDistribution(MultivariateDistribution, kind="tent"):
         """One feature of the vertices, less its mean."""
         return (self.points - self._centre) @ self._colouring[:, feature]
 
-    def _marginal_density(self, feature: int, x: Floats) -> Floats:
+    def _marginal_density(self, feature: int) -> Callable[[Floats], Floats]:
         offsets = self._offsets(feature)
-        levels = x - self.mean()[feature]
-        # The section at either end is empty, or a face: take the limit from within.
-        inner = levels.clip(*np.array([offsets.min(), offsets.max()]) * (1 - 1e-9))
-        inside = np.abs(levels - inner) <= 2e-9 * np.abs(inner) + 2 * np.spacing(np.abs(x))
-        return self._measure.distribution_of(offsets, inner, False) * inside
+        of_offset = self._measure.interpolated_distribution(offsets, cumulative=False)
+
+        def density(x: Floats) -> Floats:
+            levels = x - self.mean()[feature]
+            # The section at either end is empty, or a face: take the limit from within.
+            inner = levels.clip(*np.array([offsets.min(), offsets.max()]) * (1 - 1e-9))
+            inside = np.abs(levels - inner) <= 2e-9 * np.abs(inner) + 2 * np.spacing(np.abs(x))
+            return of_offset(inner) * inside
+
+        return density
 
     def _marginal_grid(self, feature: int) -> Floats:
         offsets = self._offsets(feature)
@@ -174,5 +188,14 @@ class TentDistribution(MultivariateDistribution, kind="tent"):
         return np.unique(self.mean()[feature] + grid.clip(offsets.min(), offsets.max()))
 
     def _marginal(self, feature: int) -> PiecewiseLogLinear:
-        grid = self._marginal_grid(feature)
-        return tabulate(lambda x: self._marginal_density(feature, x), grid, None)
+        return tabulate(self._marginal_density(feature), self._marginal_grid(feature), None)
+
+
+def _opened(simplices: np.ndarray, neighbours: Indices | None = None, **fields: Any) -> Any:
+    """Formats up to 3 hold the neighbours too."""
+    simplices = simplices.astype(np.intc)
+    neighbours = neighbours_of(simplices) if neighbours is None else neighbours
+    return TentDistribution(simplices=simplices, neighbours=neighbours, **fields)
+
+
+Saved.opens_as("tent", _opened)

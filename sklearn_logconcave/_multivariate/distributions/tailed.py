@@ -97,25 +97,28 @@ class TailedTent(MultivariateDistribution, kind="tailed_tent"):
     def _marginal(self, feature: int) -> PiecewiseLogLinear:
         offsets, centre = self.mle._offsets(feature), self.mle.mean()[feature]
         ends = np.array([offsets.min(), offsets.max()])
-        sides = [self._tail_marginal(sign * offsets) for sign in (-1, 1)]
+        inner = self.mle._marginal_density(feature)
+        rim_cdf = self._rim.interpolated_distribution(offsets, cumulative=True)
+        sides = [self._tail_marginal(rim_cdf, end) for end in ends]
 
         def density(x: Floats) -> Floats:
             tails = np.where(x < centre, sides[0](np.abs(x - centre)), sides[1](np.abs(x - centre)))
-            inner = self.mle._marginal_density(feature, x)
-            return (1 - self.outside_mass) * inner + self.outside_mass * tails
+            return (1 - self.outside_mass) * inner(x) + self.outside_mass * tails
 
         beyond = centre + np.outer(ends, 1 + np.linspace(0.1, 60, 12) / self.rate)
         grid = np.union1d(self.mle._marginal_grid(feature), beyond)
         return tabulate(density, grid, (self.rate / -ends[0], self.rate / ends[1]))
 
-    def _tail_marginal(self, offsets: Floats) -> Callable[[Floats], Floats]:
-        """Density of g times the boundary point's offset, for positive values.
+    def _tail_marginal(
+        self, rim_cdf: Callable[[Floats], Floats], end: float
+    ) -> Callable[[Floats], Floats]:
+        """Density of g times the boundary point's offset, by distance on the side of `end`.
 
         The offset's own density is taken as constant on each of many cells; the integral over g
         is then in closed form.
         """
-        edges = np.linspace(0, offsets.max() * (1 + 1e-9), _MARGINAL_CELLS + 1)
-        cells = np.diff(self._rim.distribution_of(offsets, edges, cumulative=True)) / edges[1]
+        edges = np.linspace(0, abs(end) * (1 + 1e-9), _MARGINAL_CELLS + 1)
+        cells = np.abs(np.diff(rim_cdf(np.sign(end) * edges))) / edges[1]
         cells /= _radial_terms(self.n_features - 1, self.rate).sum()
 
         def density(x: Floats) -> Floats:

@@ -1,13 +1,18 @@
 """exp(tent) as a measure on a set of simplices: its moments, and exact draws from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._core.arrays import Floats, Indices
+from ..._univariate.distributions.tabulate import spline_of
 from ._integrals import second_moments, simplex_masses
 from ._slices import slice_simplices
+
+_SMOOTH_FROM = 4  # dimensions of a simplex
+_FIRST_LEVELS, _SPLINE_TOL = 13, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,23 @@ class SimplexMeasure:
         )
         return sums / self.total
 
+    def interpolated_distribution(
+        self, values: Floats, cumulative: bool
+    ) -> Callable[[Floats], Floats]:
+        """`distribution_of` as a function of the levels, within the range of the values.
+
+        In few dimensions it is exact. In many it is slow but smooth, so a spline stands in.
+        """
+        exact = partial(self.distribution_of, values, cumulative=cumulative)
+        if (d := self.simplices.shape[1] - 1) < _SMOOTH_FROM:
+            return exact
+        ends = np.array([values.min(), values.max()])
+        grid = np.linspace(*(ends + 1e-9 * np.diff(ends) * [1, -1]), _FIRST_LEVELS)
+        # A density vanishes at its ends as a power, so its root is nearly linear there.
+        power = 1 if cumulative else d - 1
+        root = spline_of(lambda levels: exact(levels) ** (1 / power), grid, _SPLINE_TOL / power)
+        return lambda levels: np.maximum(root(levels.clip(*ends)), 0) ** power
+
     def draw(self, count: int, generator: np.random.Generator) -> Floats:
         cumulative = self.masses.sum(axis=1).cumsum()
         chosen = np.searchsorted(cumulative[:-1], generator.random(count) * cumulative[-1], "right")
@@ -77,3 +99,21 @@ def draw_barycentric(heights: Floats, generator: np.random.Generator) -> Floats:
         result[waiting[accepted]] = proposal[accepted]
         waiting, b, depths = waiting[~accepted], b[~accepted], depths[~accepted]
     return result
+
+
+def neighbours_of(simplices: Indices) -> Indices:
+    """The simplex across from each corner, or -1 on the boundary."""
+    width = simplices.shape[1]
+    order = np.argsort(simplices, axis=1)
+    corners = np.take_along_axis(simplices, order, axis=1)
+    others = np.arange(width - 1) + (np.arange(width - 1) >= np.arange(width)[:, None])
+    faces = corners[:, others].reshape(-1, width - 1)
+    places = (order + width * np.arange(len(simplices))[:, None]).ravel()
+
+    ranked = np.lexsort(faces.T)
+    faces, places = faces[ranked], places[ranked]
+    twins = np.flatnonzero((faces[1:] == faces[:-1]).all(axis=1))
+    neighbours = np.full(simplices.shape, -1, dtype=np.intc)
+    neighbours.flat[places[twins]] = places[twins + 1] // width
+    neighbours.flat[places[twins + 1]] = places[twins] // width
+    return neighbours

@@ -26,3 +26,4 @@ class Progress(NamedTuple):
 
     best: Tent
     converged: bool
+    stalled: bool = False  # it gains no more, but that does not show it to be near the optimum

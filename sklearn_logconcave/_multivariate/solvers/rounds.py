@@ -23,6 +23,7 @@ _LOOSEST_POLISHED_TOL = 5e-4  # of a provisional fit: otherwise a polish costs m
 _SLOWEST_RATE = 0.7  # at which gains fall from round to round; any slower is noise
 _SINKING = 21  # in temperatures: poles that all touch the tent would all burst through it
 _DOMING = 42  # in temperatures, for each standard deviation from the mean
+_ROUGHEST = 5.5  # real triples stay under 4; those on a curved surface exceed this, and stop short
 _FEW_POLES = 100  # with fewer, gains are noisy and steps cheap, so the search aims lower
 
 
@@ -35,7 +36,9 @@ def local_metric_steps(start: Tent, goal: Goal) -> Iterator[Progress]:
     for number in count():
         gain = yield from _round(search, schedule, number, goal.warm)
         is_done = _left(gain, previous_gain, schedule) < schedule.tuning.agreement * goal.tol
-        yield Progress(search.best, is_done if number else _is_calm(search, goal))
+        is_done = is_done if number else _is_calm(search, goal)
+        stalled = is_done and _is_too_rough(schedule, goal)
+        yield Progress(search.best, is_done and not stalled, stalled)
         schedule.next_round(gain)
         previous_gain = gain
 
@@ -87,6 +90,10 @@ def _left(gain: float, previous_gain: float, schedule: Schedule) -> float:
     rate = min(gain / (previous_gain + 1e-300), _SLOWEST_RATE)
     hidden_by_jitter = schedule.tuning.doubt * schedule.typical_decrease
     return gain * (schedule.care / (1 - rate) - 1) + hidden_by_jitter
+
+
+def _is_too_rough(schedule: Schedule, goal: Goal) -> bool:
+    return goal.confirm and isinstance(schedule, Annealing) and schedule.roughness > _ROUGHEST
 
 
 def _is_calm(search: LocalMetric, goal: Goal) -> bool:

@@ -96,9 +96,9 @@ def _iterate(problem: Problem, options: Options, guess: Floats | None, confirm: 
 
 
 def _run(steps: Iterator[Progress], options: Options) -> Solution:
-    for n_iter, (best, converged) in enumerate(islice(steps, options.max_iter), 1):
+    for n_iter, (best, converged, stalled) in enumerate(islice(steps, options.max_iter), 1):
         if options.report is not None:
             options.report(n_iter, best)
-        if converged:
+        if converged or stalled:
             break
     return Solution(ensure_concave(best), n_iter, converged)
