@@ -6,7 +6,6 @@ python benchmarks/densities.py [--parts real shapes timing unmixing misfit]
 import time
 import warnings
 from functools import partial
-from unittest import mock
 
 import numpy as np
 from common import print_row, print_table, run_parts
@@ -41,18 +40,12 @@ def gaussian_mixture(X: np.ndarray) -> GaussianMixture:
     )
 
 
-def gaussian_stack(X: np.ndarray) -> lc.AutoLogConcaveDensity:
-    with mock.patch("sklearn_logconcave._tabular.density.families_for", lambda *_: ["Gaussian"]):
-        return lc.AutoLogConcaveDensity().fit(X)
-
-
 def single(X: np.ndarray) -> lc.MultiLogConcaveDensity | lc.LogConcaveCopulaDensity:
     return (lc.MultiLogConcaveDensity() if X.shape[1] <= 4 else lc.LogConcaveCopulaDensity()).fit(X)
 
 
 DENSITIES = {
     "Auto": lambda X: lc.AutoLogConcaveDensity().fit(X),
-    "its Gaussian parts alone": gaussian_stack,
     "tuned KDE": kernel_estimate,
     "Gaussian mixture": gaussian_mixture,
     "one log-concave density": single,

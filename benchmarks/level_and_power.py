@@ -1,4 +1,4 @@
-"""How often the tests reject, at the 5% level.
+"""How often the tests reject, at the 5% level, and how often bands and intervals cover.
 
     python benchmarks/level_and_power.py [--parts two_sample level power rounded_level ...]
 
@@ -12,10 +12,21 @@ from functools import partial
 import numpy as np
 from common import print_row, print_table, run_parts
 from scipy.stats import gamma, ks_2samp, norm
+from sklearn.metrics import roc_auc_score
 
-from sklearn_logconcave import LogConcaveDensity, MisfitWarning, log_concavity_test, two_sample_test
+from sklearn_logconcave import (
+    CensoredLogConcaveDensity,
+    LogConcaveDensity,
+    MisfitWarning,
+    bootstrap,
+    intervals_from_events,
+    log_concavity_test,
+    smooth_roc_interval,
+    two_sample_test,
+)
 
 ALPHA = 0.05
+SIZES, RESAMPLES = (100, 1000), 199
 NULLS = {
     "normal": lambda rng, size: rng.normal(size=size),
     "gamma": lambda rng, size: rng.gamma(2.0, size=size),
@@ -73,6 +84,62 @@ def two_sample(repetitions: int) -> None:
             for pair in (draw(rng) for _ in range(repetitions))
         ]
         print_row(name, *(f"{value:.3f}" for value in np.mean(np.array(pvalues) <= ALPHA, axis=0)))
+
+
+def one_sided(repetitions: int) -> None:
+    repetitions, rng = 4 * repetitions, np.random.default_rng(2011)
+    print_table(f"One-sided test; {repetitions} repetitions", "n", "equal laws", "x is smaller")
+    for n in SIZES:
+        options, rates = {"alternative": "greater", "n_resamples": 19, "random_state": rng}, []
+        for shift in 0, 3 / n**0.5:
+            pairs = rng.gamma(2.0, size=(repetitions, 2, n))
+            tests = (two_sample_test(x, y + shift, **options) for x, y in pairs)
+            rates.append(np.mean([test.pvalue <= ALPHA for test in tests]))
+        print_row(n, *(f"{value:.3f}" for value in rates))
+
+
+def band_covers(estimator, X: np.ndarray, law, seed: int) -> np.ndarray:
+    """At the quartiles. This is the band that `DensityDisplay` draws."""
+    points, levels = law.ppf([0.25, 0.5, 0.75]), np.array([0.25, 0.5, 0.75])
+    options = {"resample": "rows", "n_resamples": RESAMPLES, "random_state": seed}
+    low, high = bootstrap(estimator, X, lambda fit: fit.cdf(points), **options).confidence_interval
+    return (low <= levels) & (levels <= high)
+
+
+def bands(repetitions: int) -> None:
+    title = f"Coverage of 95% bands of the CDF at the quartiles; {repetitions} repetitions"
+    print_table(title, "data", *SIZES)
+    rng, law = np.random.default_rng(2009), gamma(2)
+    for name in "exact", "right-censored":
+        cells = []
+        for n in SIZES:
+            covered = []
+            for seed in range(repetitions):
+                X, limit, model = law.rvs(n, rng), rng.uniform(0, 8, n), LogConcaveDensity()
+                if name != "exact":
+                    X = intervals_from_events(np.minimum(X, limit), limit > X)
+                    model = CensoredLogConcaveDensity()
+                covered.append(band_covers(model, X, law, seed))
+            cells.append(" / ".join(f"{value:.2f}" for value in np.mean(covered, axis=0)))
+        print_row(name, *cells)
+
+
+def area(repetitions: int) -> None:
+    print_table(f"Coverage of the AUC's 95% interval; {repetitions} repetitions", "scores", *SIZES)
+    rng = np.random.default_rng(2012)
+    laws = {
+        "gamma": lambda y: rng.gamma(2.0 + 1.5 * y),
+        "lognormal": lambda y: rng.lognormal(0.6 * y, 0.6),
+        "tied: Poisson": lambda y: rng.poisson(2.0 + 1.5 * y),
+    }
+    for name, draw in laws.items():
+        truth, cells = roc_auc_score(y := np.arange(2_000_000) % 2, draw(y)), []
+        for y in (np.arange(n) % 2 for n in SIZES):
+            options = {"n_resamples": RESAMPLES, "random_state": rng}
+            results = (smooth_roc_interval(y, draw(y), **options) for _ in range(repetitions))
+            low, high = np.transpose([result.auc_interval for result in results])
+            cells.append(f"{np.mean((low <= truth) & (truth <= high)):.2f}")
+        print_row(name, *cells)
 
 
 def rounded(X: np.ndarray) -> np.ndarray:
@@ -199,4 +266,5 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*does not hold its level")
     warnings.simplefilter("ignore", MisfitWarning)
     parts = two_sample, level, power, rounded_level, rounded_intervals, universal, multiscale
+    parts += one_sided, bands, area
     run_parts(__doc__, {f.__name__: f for f in parts}, 100)

@@ -51,6 +51,19 @@ def installed(peer: str) -> bool:
     )
 
 
+def run_in_r(code: str, X: np.ndarray) -> np.ndarray:
+    """The code reads the matrix `X`, and sets the matrix `result`."""
+    with tempfile.TemporaryDirectory() as folder:
+        data, result = Path(folder, "data.txt"), Path(folder, "result.txt")
+        np.savetxt(data, X)
+        script = (
+            f"X <- unname(as.matrix(read.table('{data.as_posix()}'))); {code}; "
+            f"write.table(result, '{result.as_posix()}', row.names = FALSE, col.names = FALSE)"
+        )
+        run(["Rscript", "-e", script]).check_returncode()
+        return np.loadtxt(result, ndmin=2)
+
+
 def _log_likelihood(X: np.ndarray, table: np.ndarray) -> float:
     """Of the normalised tent over a peer's values."""
     points, heights = table[:, :-1], table[:, -1]

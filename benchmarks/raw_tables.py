@@ -1,6 +1,6 @@
 """AutoLogConcaveDensity and the imputer on raw public tables, beside what a user might pick.
 
-python benchmarks/raw_tables.py [--parts synthetic conditionals imputation queries scaling]
+python benchmarks/raw_tables.py [--parts synthetic conditionals imputation queries scaling sparse]
 """
 
 import resource
@@ -35,6 +35,7 @@ TABLES = {
     "wages": ("ISLR/Wage", "region logwage"),
     "working hours": ("Ecdat/Workinghours", ""),
 }
+WIDTHS = 8, 15, 30, 60
 FEWEST_VALUES = 20  # of a column that counts as numeric
 
 
@@ -81,12 +82,12 @@ def sequential_trees(X: np.ndarray, is_text: np.ndarray, count: int) -> np.ndarr
     return draws
 
 
-def judged(draws: np.ndarray, train: np.ndarray, unseen: np.ndarray) -> list[float]:
+def detectability(draws: np.ndarray, train: np.ndarray, unseen: np.ndarray) -> list[float]:
     """How well boosting tells draws from unseen rows, and the share nearer a training row."""
     both, is_drawn = np.vstack([unseen, draws]), np.arange(2 * len(unseen)) >= len(unseen)
     folds = StratifiedKFold(5, shuffle=True, random_state=0)
-    judge = ensemble.HistGradientBoostingClassifier(random_state=0)
-    auc = cross_val_score(judge, both, is_drawn, cv=folds, scoring="roc_auc").mean()
+    classifier = ensemble.HistGradientBoostingClassifier(random_state=0)
+    auc = cross_val_score(classifier, both, is_drawn, cv=folds, scoring="roc_auc").mean()
     units = train.std(axis=0)
     to_seen, to_unseen = (
         cdist(draws / units, rows / units, "cityblock").min(axis=1)
@@ -107,7 +108,11 @@ def synthetic(repetitions: int) -> None:
         ours = coded(fit.sample(len(unseen), random_state=0, as_frame=True), table)
         is_text = ~table.columns.isin(table.select_dtypes("number").columns)
         theirs = sequential_trees(train, is_text, len(unseen))
-        rows[name] = [*judged(ours, train, unseen), *judged(theirs, train, unseen), spent]
+        rows[name] = [
+            *detectability(ours, train, unseen),
+            *detectability(theirs, train, unseen),
+            spent,
+        ]
     print_with_mean(rows)
 
 
@@ -184,7 +189,7 @@ def queries(repetitions: int) -> None:
 
 
 def scaling(repetitions: int) -> None:
-    print_table("Ten columns, two of them text, with 2% gaps", "rows", "seconds", "peak MB")
+    print_table("Ten columns, two of them text, with 2% missing", "rows", "seconds", "peak MB")
     for n in (10_000, 100_000, 1_000_000):
         rng = np.random.default_rng(0)
         groups = rng.integers(4, size=n)
@@ -198,7 +203,26 @@ def scaling(repetitions: int) -> None:
         )
 
 
+def sparse(repetitions: int) -> None:
+    print_table("Seconds for 2,000 rows: full / 70% zeros / 20% missing", "estimator", *WIDTHS)
+    rng, y = np.random.default_rng(0), np.arange(2000) % 2
+    tables = []
+    for d in WIDTHS:
+        X = np.exp(rng.normal(size=(2000, 1)) + rng.normal(size=(2000, d)) + y[:, None])
+        noise = rng.random(X.shape)
+        tables.append([X, np.where(noise < 0.7, 0, X), np.where(noise < 0.2, np.nan, X)])
+    for model in (
+        lc.AutoLogConcaveDensity(),
+        lc.LogConcaveOutlierDetector(),
+        lc.LogConcaveImputer(),
+        lc.LogConcaveClassifier(),
+        lc.LogConcaveMixture(2, random_state=0),
+    ):
+        cells = [" / ".join(f"{seconds(model.fit, X, y):.2f}" for X in own) for own in tables]
+        print_row(type(model).__name__, *cells)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = synthetic, conditionals, imputation, queries, scaling
+    parts = synthetic, conditionals, imputation, queries, scaling, sparse
     run_parts(__doc__, {part.__name__: part for part in parts}, 1)

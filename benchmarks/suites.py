@@ -1,14 +1,17 @@
-"""The detector, the mixture and the classifier on a public suite of labelled sets.
+"""The detector, the mixture and the classifier on every small enough set of a public suite.
 
-    python benchmarks/suites.py outliers|clusters|counts|classes FOLDER
+    python benchmarks/suites.py outliers CLONE                 # of Minqi824/ADBench
+    python benchmarks/suites.py clusters|counts|classes CLONE  # of gagolews/clustering-data-v1
 
-The folder holds an .npz file for each set, with the rows and then the labels. For outliers, 1 marks
-an anomaly, as in ADBench. Otherwise 0 marks noise, as in Gagolewski's clustering benchmarks.
+Both are on GitHub. A set is left out if it has more than --features columns or --clusters clusters,
+and is cut at random to --rows rows. The clustering batteries are fcps, graves, other, sipu, uci and
+wut, each set with its first labels, of which 0 marks noise. The classifier takes uci alone.
 """
 
 import argparse
 import time
 import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +27,9 @@ from sklearn.preprocessing import StandardScaler, scale
 
 import sklearn_logconcave as lc
 
-MOST_GAUSSIANS, SMALLEST_CLASS = 40, 10
+MOST_GAUSSIANS, SMALLEST_CLASS = 25, 10
+BATTERIES = "fcps", "graves", "other", "sipu", "uci", "wut"
+Labelled = tuple[str, np.ndarray, np.ndarray]
 
 
 def outliers(X: np.ndarray, y: np.ndarray) -> dict[str, float]:
@@ -73,10 +78,35 @@ def classes(X: np.ndarray, y: np.ndarray) -> dict[str, float]:
     logistic = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
     for name, model in ("ours", lc.LogConcaveClassifier()), ("logistic", logistic):
         folds = StratifiedKFold(5, shuffle=True, random_state=0)
-        chances = cross_val_predict(model, X, y, cv=folds, method="predict_proba")
-        found[f"{name}, log loss"] = log_loss(y, chances)
-        found[f"{name}, accuracy"] = accuracy_score(y, chances.argmax(axis=1))
+        probabilities = cross_val_predict(model, X, y, cv=folds, method="predict_proba")
+        found[f"{name}, log loss"] = log_loss(y, probabilities)
+        found[f"{name}, accuracy"] = accuracy_score(y, probabilities.argmax(axis=1))
     return found
+
+
+def read_outliers(clone: Path) -> Iterator[Labelled]:
+    for path in sorted(clone.glob("adbench/datasets/Classical/*.npz")):
+        stored = np.load(path)
+        yield path.stem.partition("_")[2], stored["X"].astype(float), stored["y"].astype(int)
+
+
+def read_clusters(clone: Path, batteries: Sequence[str]) -> Iterator[Labelled]:
+    for battery in batteries:
+        for path in sorted(clone.glob(f"{battery}/*.data.gz")):
+            name = path.name.removesuffix(".data.gz")
+            labels = np.loadtxt(path.with_name(f"{name}.labels0.gz"), dtype=int)
+            yield f"{battery}/{name}", np.loadtxt(path, ndmin=2), labels
+
+
+def small_sets(options: argparse.Namespace) -> Iterator[Labelled]:
+    """A set of outliers needs some after the cut."""
+    batteries = ["uci"] if options.job == "classes" else BATTERIES
+    is_outliers = options.job == "outliers"
+    sets = read_outliers(options.clone) if is_outliers else read_clusters(options.clone, batteries)
+    for name, X, y in sets:
+        kept = np.random.default_rng(0).permutation(len(X))[: options.rows]
+        if X.shape[1] <= options.features and y.max() <= options.clusters and y[kept].sum() >= 5:
+            yield name, X[kept], y[kept]
 
 
 if __name__ == "__main__":
@@ -85,15 +115,20 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("job", choices=jobs)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--pattern", default="*", help="of the sets' names")
+    parser.add_argument("clone", type=Path)
+    parser.add_argument("--rows", type=int, default=2000)
+    parser.add_argument("--features", type=int, default=60)
+    parser.add_argument("--clusters", type=int, default=20)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
 
     results = []
-    for path in sorted(options.folder.glob(f"{options.pattern}.npz")):
-        results.append(jobs[options.job](*np.load(path).values()))
+    for name, X, y in small_sets(options):
+        results.append(jobs[options.job](X, y))
         if len(results) == 1:
             print_table(options.job, "set", *results[0])
-        print_row(path.stem, *(f"{value:.3f}" for value in results[-1].values()))
-    print_row("mean", *(f"{np.mean([own[key] for own in results]):.3f}" for key in results[0]))
+        print_row(name, *(f"{value:.3f}" for value in results[-1].values()))
+    if not results:
+        parser.error(f"{options.clone} holds no such set")
+    means = (f"{np.mean([own[key] for own in results]):.3f}" for key in results[0])
+    print_row(f"mean of {len(results)}", *means)

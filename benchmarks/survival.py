@@ -1,18 +1,20 @@
 """The censored fit: its error beside Kaplan-Meier's and Turnbull's, and its time.
 
-python benchmarks/survival.py [--parts errors timing]
+python benchmarks/survival.py [--parts errors cure timing]
 """
 
 from functools import partial
 
 import numpy as np
 from common import print_row, print_table, reference, run_parts
-from peers import median_seconds
+from peers import installed, median_seconds, run_in_r
 from scipy import stats
+from scipy.integrate import cumulative_trapezoid
 
 from sklearn_logconcave import CensoredLogConcaveDensity, intervals_from_events
 from sklearn_logconcave._univariate.solvers.turnbull import survival_steps
 
+LOGCONCENS = "fit <- logconcens::logcon(X, adapt.p0 = TRUE); result <- cbind(fit$x, fit$phi)"
 LAWS = {
     "Weibull(2)": stats.weibull_min(2),
     "gamma(3)": stats.gamma(3),
@@ -57,13 +59,38 @@ def errors(repetitions: int) -> None:
         for scheme in SCHEMES.values():
             curves = []
             for X in (draw(law, scheme, 200, rng) for _ in range(repetitions)):
-                times, chances = survival_steps(X)
-                steps = np.append(1, chances)[np.searchsorted(times, t, "right")]
+                times, levels_after = survival_steps(X)
+                steps = np.append(1, levels_after)[np.searchsorted(times, t, "right")]
                 curves.append([CensoredLogConcaveDensity().fit(X).distribution_.sf(t), steps])
             cells.append(
                 "{:.3f} / {:.3f}".format(*np.sqrt(((np.array(curves) - levels) ** 2).mean((0, 2))))
             )
         print_row(name, *cells)
+
+
+def cure(repetitions: int) -> None:
+    title = f"30% cured among 1,000; {repetitions} repetitions"
+    print_table(title, "data", "mean absolute error", "least lead over logconcens, in total")
+    rng = np.random.default_rng(2014)
+    for name, law in LAWS.items():
+        misses, leads = [], []
+        for repetition in range(repetitions):
+            x = np.where(rng.random(1000) < 0.3, np.inf, law.rvs(1000, random_state=rng))
+            X = right_censored(x, rng.uniform(0, 3 * law.ppf(0.99), 1000), 0)
+            fit = CensoredLogConcaveDensity(cure=True).fit(X)
+            misses.append(abs(fit.cure_fraction_ - 0.3))
+            if repetition == 0 and installed("logconcens"):
+                leads.append(1000 * (fit.log_likelihood_ - peer_cure_likelihood(X)))
+        print_row(name, f"{np.mean(misses):.3f}", f"{min(leads):.2g}" if leads else "not installed")
+
+
+def peer_cure_likelihood(X: np.ndarray) -> float:
+    """The mean over right-censored rows, by quadrature of logconcens's log-density."""
+    x, heights = run_in_r(LOGCONCENS, X).T
+    grid = np.union1d(x, np.linspace(x[0], x[-1], 200_001))
+    below = cumulative_trapezoid(np.exp(np.interp(grid, x, heights)), grid, initial=0)
+    events, survivals = np.interp(X[:, 0], x, heights), 1 - np.interp(X[:, 0], grid, below)
+    return np.where(X[:, 1] < np.inf, events, np.log(survivals)).mean()
 
 
 def timing(repetitions: int) -> None:
@@ -82,4 +109,4 @@ def timing(repetitions: int) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"errors": errors, "timing": timing}, 50)
+    run_parts(__doc__, {"errors": errors, "cure": cure, "timing": timing}, 50)

@@ -239,6 +239,7 @@ def test_a_few_weighted_rows_do_not_freeze_the_search(seed):
     assert fit.log_likelihood_ > published.log_likelihood_ - 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:.*stalled")
 def test_a_search_that_loses_ground_at_once_does_not_end_there():
     """On a curve every row is a vertex of the hull, and a first step can ruin the start."""
     X = np.random.default_rng(5).random((130, 1)) ** [1, 2, 3]

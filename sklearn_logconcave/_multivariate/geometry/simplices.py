@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._core.arrays import Floats, Indices
-from ..._univariate.distributions.tabulate import spline_of
+from ..._core.interpolation import spline_of
 from ._integrals import second_moments, simplex_masses
 from ._slices import slice_simplices
 

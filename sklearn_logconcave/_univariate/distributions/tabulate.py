@@ -3,14 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ..._core.arrays import Floats
+from ..._core.interpolation import MAX_HALVINGS, halved
 from .piecewise import PiecewiseLogLinear
 
 _LOG_TOLERANCE = 2e-5
 _MAX_KNOTS = 5000  # beyond those of the first grid
-_MAX_HALVINGS = 20
 _REACHES = np.geomspace(0.03, 300, 11)  # in the range of the given points
 _DEPTH = 1e6  # in log-density: lower is as good as zero
 
@@ -26,20 +25,6 @@ def tabulate_log(
 ) -> PiecewiseLogLinear:
     grid, values = _refined(log_density, grid, _LOG_TOLERANCE, _MAX_KNOTS)
     return PiecewiseLogLinear(grid, values, tail_rates).normalised()
-
-
-def spline_of(function: Callable[[Floats], Floats], grid: Floats, tolerance: float) -> CubicSpline:
-    """A stand-in for a smooth function, within a share of its largest value, from few calls."""
-    values, unsettled = function(grid), np.arange(len(grid) - 1)
-    for _ in range(_MAX_HALVINGS):
-        if not len(unsettled):
-            break
-        middles = (grid[unsettled] + grid[unsettled + 1]) / 2
-        found = function(middles)
-        # Halving a cell leaves a sixteenth of a cubic's error.
-        poor = np.abs(found - CubicSpline(grid, values)(middles)) > 16 * tolerance * values.max()
-        grid, values, unsettled = _halved(grid, values, unsettled, found, poor)
-    return CubicSpline(grid, values)
 
 
 def tabulate_around(
@@ -70,7 +55,7 @@ def _refined(
     """Halve the grid's cells until interpolation is accurate; less so where there is no mass."""
     values = log_density(grid)
     unsettled, limit = np.arange(len(grid) - 1), len(grid) + max_knots
-    for _ in range(_MAX_HALVINGS):
+    for _ in range(MAX_HALVINGS):
         middles = (grid[unsettled] + grid[unsettled + 1]) / 2
         distinct = (grid[unsettled] < middles) & (middles < grid[unsettled + 1])
         unsettled, middles = unsettled[distinct], middles[distinct]
@@ -79,15 +64,5 @@ def _refined(
         found, left, right = log_density(middles), values[unsettled], values[unsettled + 1]
         importance = np.exp(0.5 * (np.maximum(np.maximum(left, right), found) - values.max()))
         poor = np.abs(found - (left + right) / 2) * importance > 4 * tolerance
-        grid, values, unsettled = _halved(grid, values, unsettled, found, poor)
+        grid, values, unsettled = halved(grid, values, unsettled, found, poor)
     return grid, values
-
-
-def _halved(
-    grid: Floats, values: Floats, cells: np.ndarray, found: Floats, poor: np.ndarray
-) -> tuple[Floats, Floats, np.ndarray]:
-    """With the values `found` at the cells' middles. Also the halves of the `poor` cells."""
-    middles = (grid[cells] + grid[cells + 1]) / 2
-    first_halves = (cells + np.arange(len(cells)))[poor]
-    halves = np.column_stack([first_halves, first_halves + 1]).ravel()
-    return np.insert(grid, cells + 1, middles), np.insert(values, cells + 1, found), halves
