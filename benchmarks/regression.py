@@ -26,6 +26,7 @@ ERRORS = {
     "beta(2, 2)": lambda rng, n: rng.beta(2, 2, n) - 0.5,
     "exponential": lambda rng, n: rng.exponential(size=n) - 1,
 }
+SKEWED = "Gumbel", "half-normal", "exponential"  # asm is told, and the others are not
 SPREADS = {
     "constant": lambda x: 1,
     "1 + abs(x)": lambda x: 1 + np.abs(x),
@@ -38,7 +39,8 @@ PEERS = {
 }
 ASM = (
     f"set.seed(0); samples <- split(as.data.frame(X), (seq_len(nrow(X)) - 1) %/% {ROWS}); "
-    "result <- t(sapply(samples, function(own) coef(asm::asm(V4 ~ V1 + V2 + V3, data = own))[-1]))"
+    "result <- t(sapply(samples, function(own) "
+    "coef(asm::asm(V4 ~ V1 + V2 + V3, data = own, symmetric = {}))[-1]))"
 )
 
 
@@ -57,7 +59,8 @@ def errors(repetitions: int) -> None:
         models = LogConcaveRegressor(), *PEERS.values()
         found = [[model.fit(X, y).coef_ for X, y in samples] for model in models]
         if installed("asm"):
-            found.append(run_in_r(ASM, np.vstack([np.column_stack(own) for own in samples])))
+            code = ASM.format("FALSE" if name in SKEWED else "TRUE")
+            found.append(run_in_r(code, np.vstack([np.column_stack(own) for own in samples])))
         ours, *theirs = np.mean((np.array(found) - 1) ** 2, axis=(1, 2))
         print_row(name, *(f"{ours / own:.2f}" for own in theirs))
 

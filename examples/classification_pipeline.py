@@ -30,9 +30,11 @@ print(f"Two components: accuracy {search.best_score_:.3f} with {search.best_para
 components, fitted = search.best_estimator_[:-1].transform(X), search.best_estimator_[-1]
 figure, ax = plt.subplots(layout="constrained")
 grid = np.stack(np.meshgrid(*np.linspace([-5, -4.5], [5, 4.5], 90).T), axis=-1)
-chances = fitted.predict_proba(grid.reshape(-1, 2)).reshape(90, 90, 3)
+probabilities = fitted.predict_proba(grid.reshape(-1, 2)).reshape(90, 90, 3)
 colours = to_rgba_array(["C0", "C1", "C2"])[:, :3]
-ax.imshow(chances @ colours, extent=(-5, 5, -4.5, 4.5), origin="lower", alpha=0.3, aspect="auto")
+ax.imshow(
+    probabilities @ colours, extent=(-5, 5, -4.5, 4.5), origin="lower", alpha=0.3, aspect="auto"
+)
 for cultivar, marker in enumerate("osv"):
     ax.scatter(*components[y == cultivar].T, s=16, marker=marker, label=f"cultivar {cultivar}")
 ax.set(xlabel="first component", ylabel="second component")

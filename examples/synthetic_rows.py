@@ -2,7 +2,7 @@
 From a raw table to synthetic rows
 ==================================
 
-442 patients, with text, counts, rounded values and gaps. One call fits them all, and another draws
+442 patients, with text, counts, rounded and missing values. One call fits them all, and another draws
 new patients. The draws carry no guarantee of privacy.
 """
 

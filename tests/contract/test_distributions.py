@@ -5,6 +5,7 @@ import pytest
 from cases import ESTIMATORS, OPTIONS, for_every_estimator, form_of, make_case
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.special import expit
 
 import sklearn_logconcave as lc
 
@@ -18,7 +19,10 @@ def check_univariate(law, draws):
     assert_allclose((draws <= quantiles[:, None]).mean(axis=1), law.cdf(quantiles), atol=error / 2)
     assert_allclose(law.cdf(quantiles) + law.sf(quantiles), 1, atol=1e-6)
     assert abs(draws.mean() - law.mean()) <= error * law.std()
-    assert 0.6 < draws.std() / law.std() < 1.4
+    # By quantiles, since a rare far value can hold most of the variance and escape the draws.
+    tails = expit(np.linspace(-18, 18, 721))
+    deviations = law.ppf((tails[1:] + tails[:-1]) / 2) - law.mean()
+    assert np.sqrt(deviations**2 @ np.diff(tails)) == pytest.approx(law.std(), rel=0.05)
     assert law.support()[0] <= draws.min() <= draws.max() <= law.support()[1]
     surprises = -law.logpdf(draws)
     assert abs(surprises.mean() - law.entropy()) <= error * surprises.std() + 0.01

@@ -2,6 +2,9 @@
 
 A round is a stretch of the search: annealed or, in two dimensions, brief and then polished. The fit
 ends when further rounds, with gains that fall as the last two did, would add a share of `tol`.
+
+Every round sees all the poles: rounds on the knots alone converge too slowly in two dimensions, and
+stall in three.
 """
 
 from collections.abc import Generator, Iterator
