@@ -2,8 +2,8 @@
 From a raw table to synthetic rows
 ==================================
 
-442 patients, with text, counts, rounded and missing values. One call fits them all, and another draws
-new patients. The draws carry no guarantee of privacy.
+442 patients, with text, counts, rounded and missing values. One call fits them all, and another
+draws new patients. The draws carry no guarantee of privacy.
 """
 
 import matplotlib.pyplot as plt

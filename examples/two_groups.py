@@ -17,5 +17,5 @@ for name, x in groups.items():
     fit = LogConcaveDensity(bandwidth="auto").fit(x)
     DensityDisplay.from_estimator(fit, x, name=name, confidence_level=0.95, ax=ax)
 test = two_sample_test(*groups.values(), alternative="greater", random_state=0)
-ax.set(xlabel="mean texture", title=f"Benign tumours have lower values: p = {test.pvalue:.3f}")
+ax.set(xlabel="mean texture", title=f"Benign tumours have lower values: p = {test.pvalue:.1g}")
 figure.savefig("two_groups.png")

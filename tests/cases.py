@@ -166,6 +166,7 @@ def for_every_estimator(law):
 
         run()
 
+    test.law = law
     return test
 
 

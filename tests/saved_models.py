@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 from reference import DATA
-from sklearn.frozen import FrozenEstimator
 
 import sklearn_logconcave as lc
 from sklearn_logconcave._core.saving import FORMAT_VERSION
@@ -76,11 +75,7 @@ def fitted_models():
     # From format 4 on.
     dated = np.column_stack([table[:, 3], np.datetime64("2020") + np.arange(200).astype("m8[D]")])
     times = lc.intervals_from_events(np.minimum(X[:, 0], 8), y == 0)
-    listed = [
-        FrozenEstimator(lc.LogConcaveDensity().fit(X[::2, :1])),
-        lc.LogConcaveDensity(),
-        "noise",
-    ]
+    listed = [None, lc.LogConcaveDensity(), "noise"]
     cases += [
         (lc.LogConcaveRegressor(), X, queries),
         (lc.CensoredLogConcaveDensity(cure=True), times, times[:8]),

@@ -105,7 +105,9 @@ class LogConcaveFamily(Family[Mixture]):
 
     def e_step(self, model: Mixture) -> tuple[Floats, float]:
         responsibilities, log_densities = model.posterior
-        return responsibilities, self._mean(log_densities)
+        # The last digits depend on the units, and the exact solver would amplify them.
+        digits, exponents = np.frexp(responsibilities)
+        return np.ldexp(digits.round(7), exponents), self._mean(log_densities)
 
     def m_step(self, model: Mixture, expectation: Floats) -> Mixture:
         """With the last change of the responsibilities continued, unless that loses."""

@@ -44,6 +44,7 @@ class MetaEstimator(TableEstimator):
         tags = super().__sklearn_tags__()
         if hasattr(self.estimator, "__sklearn_tags__") and not self._handles_missing_values():
             tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
+            tags.input_tags.categorical &= tags.input_tags.allow_nan
         return tags
 
     def _handles_missing_values(self) -> bool:

@@ -171,8 +171,11 @@ class DensityDisplay:
         if ax is None:
             projection = "3d" if self.kind == "tent" else None
             ax = _pyplot().figure(layout="constrained").add_subplot(projection=projection)
+        n_before = len(ax.patches)
         line = _kinds(subject)[self.kind](ax, subject, **style)
         if band is not None:
+            for histogram in ax.patches[n_before:]:  # a fill would pass for the band
+                histogram.set(fill=False, edgecolor=line.get_color(), linewidth=0.6, alpha=0.8)
             label = data_label(subject.name, f"{100 * settings.level:g}% pointwise band")
             ax.fill_between(
                 *band, color=line.get_color(), alpha=DATA_ALPHA, linewidth=0, label=label

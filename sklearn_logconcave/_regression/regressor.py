@@ -121,7 +121,7 @@ class LogConcaveRegressor(RegressorMixin, Estimator):
             rows, data = self._training_data(X, sample_weight)
             targets = column_or_1d(as_finite(y, "y"), warn=True)
             check_consistent_length(rows, targets)
-            table = np.column_stack([data.X, targets[data.row_places]])
+            table = np.ascontiguousarray(np.column_stack([data.X, targets[data.row_places]]))
             data = data._replace(X=table, names=[*data.names, "y"], precision=None)
             check_representable(data)
 

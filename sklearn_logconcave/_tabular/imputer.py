@@ -224,6 +224,9 @@ class LogConcaveImputer(OneToOneFeatureMixin, TransformerMixin, WholeTableEstima
         given = np.repeat(rows, _DRAWS, axis=0)
         draws = self._encoder.snap(draws.reshape(given.shape), given).reshape(draws.shape)
         estimates = draws.mean(axis=1) if self.strategy == "mean" else np.median(draws, axis=1)
+        for j, column in enumerate(self._encoder.columns):
+            if column.temporal:  # or else its digits would depend on the dtype's unit
+                estimates[:, j] = column.grid.snap(estimates[:, j])
         for j in np.flatnonzero(self._encoder.categorical):
             estimates[:, j] = [np.bincount(own).argmax() for own in draws[:, :, j].astype(np.intp)]
         return estimates

@@ -1,5 +1,6 @@
 """scikit-learn's own checks, and its meta-estimators."""
 
+import copy
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -150,9 +151,10 @@ def test_sample_weight_is_routed(rng, estimator):
 )
 def test_scoring_from_threads(rng, estimator):
     X, batches = rng.normal(size=(100, 2)), 2 * rng.normal(size=(16, 30, 2))
-    expected = list(map(clone(estimator).fit(X).score_samples, batches))
+    fit = clone(estimator).fit(X)
+    expected = list(map(copy.deepcopy(fit).score_samples, batches))
     with ThreadPoolExecutor(8) as pool:
-        found = list(pool.map(clone(estimator).fit(X).score_samples, batches))
+        found = list(pool.map(fit.score_samples, batches))
     assert np.array_equal(found, expected)
 
 

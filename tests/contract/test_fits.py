@@ -167,3 +167,31 @@ def test_every_parameter_works_or_is_refused_by_the_package(kind):
                 assert not hasattr(estimator, "n_features_in_")
             else:
                 assert not np.isnan(outputs(estimator, case.X)).any(), (name, value)
+
+
+@pytest.mark.parametrize(
+    ("law", "kind", "recipe", "options"),
+    [
+        (
+            test_the_units_change_only_the_jacobian,
+            lc.LogConcaveMixture,
+            (["waiting", "count"], 150, 0, 0),
+            {"n_components": 2, "random_state": 0},
+        ),
+        (
+            test_the_container_and_the_dtype_change_nothing,
+            lc.LogConcaveImputer,
+            (["income", "day"], 150, 127, 0.1),
+            {"strategy": "mean"},
+        ),
+        (
+            test_the_container_and_the_dtype_change_nothing,
+            lc.LogConcaveRegressor,
+            (["share", "income"], 60, 935, 0),
+            {},
+        ),
+    ],
+    ids=["amplified rounding", "a mean of dates", "memory layout"],
+)
+def test_cases_that_few_examples_would_miss(law, kind, recipe, options):
+    law.law(make_case(kind, form_of(kind), *recipe).with_params(**options))

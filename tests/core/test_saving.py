@@ -90,7 +90,7 @@ def test_pickles_name_no_private_path_but_that_of_the_format(models):
             return super().find_class(module, name)
 
     Recorder(io.BytesIO(pickle.dumps(models))).load()
-    others = "numpy", "datetime", "sklearn"  # the last two for what the user gave
+    others = "numpy", "datetime"
     ours = {(module, name) for module, name in named if module.split(".")[0] not in others}
     assert ours == {(saving.__name__, "new_instance")}
 
