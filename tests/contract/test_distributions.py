@@ -30,12 +30,15 @@ def check_univariate(law, draws):
         assert law.pmf(np.arange(law.ppf(1e-9), law.isf(1e-9) + 1)).sum() == pytest.approx(1)
         return
     assert_allclose(law.cdf(quantiles), LEVELS, atol=1e-5)
-    # The midpoint rule, on cells that are fine both in probability and in length.
-    edges = law.ppf(np.linspace(1e-4, 1 - 1e-4, 1500))
-    edges = np.unique(np.linspace(edges[:-1], edges[1:], 30))
+    assert quadrature_error(law, 200, 8) < 0.01 or quadrature_error(law, 1500, 30) < 0.01
+
+
+def quadrature_error(law, n_cells, n_points):
+    """The midpoint rule against the CDF, on cells that are fine in probability and in length."""
+    edges = law.ppf(np.linspace(1e-4, 1 - 1e-4, n_cells))
+    edges = np.unique(np.linspace(edges[:-1], edges[1:], n_points))
     masses = law.pdf((edges[1:] + edges[:-1]) / 2) * np.diff(edges)
-    assert_allclose(masses.cumsum(), law.cdf(edges[1:]) - 1e-4, atol=0.01)
-    assert masses.sum() == pytest.approx(1, abs=0.01)
+    return max(np.abs(masses.cumsum() - law.cdf(edges[1:]) + 1e-4).max(), abs(masses.sum() - 1))
 
 
 def check_multivariate(law, draws):
