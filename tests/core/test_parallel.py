@@ -120,6 +120,8 @@ def test_more_resamples_extend_the_same_sequence(capsys):
 def test_ctrl_c_ends_long_work(call, tmp_path):
     script = f"""
 import os, signal, threading, numpy as np, sklearn_logconcave as lc
+
+pytestmark = pytest.mark.processes
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rng, estimator = np.random.default_rng(0), lc.MultiLogConcaveDensity(tol=1e-12)
 threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()

@@ -28,6 +28,7 @@ def test_the_interval_has_delongs_width_and_the_band_holds_the_truth(rng):
     assert repr(result).startswith(f"RocInterval(auc={result.auc:.4g}, auc_interval=(0.")
 
 
+@pytest.mark.processes
 def test_labels_workers_and_progress_change_nothing(rng, capsys):
     scores, options = rng.poisson(2 + Y), {"n_resamples": 40, "random_state": 0}
     plain = smooth_roc_interval(Y, scores, **options)

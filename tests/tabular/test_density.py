@@ -39,6 +39,7 @@ def test_integral_moments_and_draws_against_quadrature(moons):
     assert stats.kstest(draws[:, 0], lambda x: np.interp(x, first, cdf)).pvalue > 0.001
 
 
+@pytest.mark.processes
 def test_units_order_and_workers_change_nothing(moons, capsys):
     scale = np.array([1e5, 0.37])
     other = AutoLogConcaveDensity(n_jobs=2, verbose=1).fit(MOONS[::-1] * scale + 3)
