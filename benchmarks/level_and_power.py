@@ -102,7 +102,8 @@ def band_covers(estimator, X: np.ndarray, law, seed: int) -> np.ndarray:
     """At the quartiles. This is the band that `DensityDisplay` draws."""
     points, levels = law.ppf([0.25, 0.5, 0.75]), np.array([0.25, 0.5, 0.75])
     options = {"resample": "rows", "n_resamples": RESAMPLES, "random_state": seed}
-    low, high = bootstrap(estimator, X, lambda fit: fit.cdf(points), **options).confidence_interval
+    result = bootstrap(estimator, X, lambda fit: fit.distribution_.cdf(points), **options)
+    low, high = result.confidence_interval
     return (low <= levels) & (levels <= high)
 
 
