@@ -14,7 +14,10 @@ from scipy.integrate import cumulative_trapezoid
 from sklearn_logconcave import CensoredLogConcaveDensity, intervals_from_events
 from sklearn_logconcave._univariate.solvers.turnbull import survival_steps
 
-LOGCONCENS = "fit <- logconcens::logcon(X, adapt.p0 = TRUE); result <- cbind(fit$x, fit$phi)"
+LOGCONCENS = (
+    "fit <- logconcens::logcon(X, adapt.p0 = TRUE); "
+    "result <- cbind(fit$tplus[seq_along(fit$phi)], fit$phi)"
+)
 LAWS = {
     "Weibull(2)": stats.weibull_min(2),
     "gamma(3)": stats.gamma(3),

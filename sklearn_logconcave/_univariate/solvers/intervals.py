@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ..._core.arrays import Bounds, Floats
 from ..._core.ties import lattice_step
@@ -12,10 +12,11 @@ from .active_set import active_set, with_given_mode
 
 # Quantiles of the two pivots, from benchmarks/critical_values.py.
 LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
-DENSITY_CRITICAL = (0.636, 0.801, 0.994, 1.253, 1.424, 1.656, 2.034, 2.378, 2.811, 3.108, 3.761)
+DENSITY_CRITICAL = (0.59, 0.744, 0.924, 1.163, 1.326, 1.548, 1.916, 2.257, 2.665, 2.951, 3.634)
 MODE_CRITICAL = (0.132, 0.201, 0.297, 0.456, 0.571, 0.742, 1.051, 1.399, 1.81, 2.141, 2.84)
 
 _TOL, _MAX_PASSES = 1e-10, 1000
+_BANDWIDTH = 0.25  # in deviations, times n^(-1/5): a wider one loses coverage at an edge
 _HIDDEN_BEND = 1 / 8  # a parabola's distance from its chord, over its second difference
 _MODE_ACCURACY = 1e-7  # in the range of the data
 
@@ -32,14 +33,13 @@ def critical_value(table: tuple[float, ...], level: float) -> float:
 def standard_errors(mle: PiecewiseLogLinear, size: float, x: Floats) -> Floats:
     """The root of f(x) / (n l), where l is the length of x's segment (Deng, Han and Sen, 2023).
 
-    That length is averaged around x, over about a typical one. Otherwise the band would jump at
-    each knot, and have a needle where two are close.
+    A Gaussian kernel smooths 1 / l. Otherwise the band would jump at each knot, and have a needle
+    where two are close.
     """
-    reach = mle.std() * size**-0.2
-    window = (np.asarray(x)[..., None] + [-reach, reach]).clip(*mle.knots[[0, -1]])
-    integrals = np.interp(window, mle.knots, np.append(0, (np.diff(mle.knots) ** 2).cumsum()))
-    lengths = np.diff(integrals)[..., 0] / np.diff(window)[..., 0]
-    return np.sqrt(mle.pdf(x) / (size * lengths))
+    bandwidth = _BANDWIDTH * mle.std() * size**-0.2
+    weights = np.diff(ndtr((mle.knots - np.asarray(x)[..., None]) / bandwidth))
+    inverse_lengths = (weights / np.diff(mle.knots)).sum(axis=-1) / weights.sum(axis=-1)
+    return np.sqrt(mle.pdf(x) * inverse_lengths / size)
 
 
 def rounding_step(sample: Sample, size: float) -> float:
