@@ -51,9 +51,10 @@ def through_csv(table):
     )
 
 
-def with_other_dtypes(table):
+@np.errstate(invalid="ignore")  # older pandas try infinity as an integer
+def with_other_dtypes(table, **options):
     text = {name: "category" for name in table if name == "region"}
-    return table.convert_dtypes().astype(text)
+    return table.convert_dtypes(**options).astype({} if options else text)
 
 
 CONTAINERS = [
@@ -61,7 +62,7 @@ CONTAINERS = [
     with_other_dtypes,
     pl.from_pandas,
     lambda table: pa.Table.from_pandas(table, preserve_index=False),
-    lambda table: table.convert_dtypes(dtype_backend="pyarrow"),
+    lambda table: with_other_dtypes(table, dtype_backend="pyarrow"),
 ]
 
 

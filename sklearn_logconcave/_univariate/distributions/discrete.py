@@ -118,6 +118,7 @@ class DiscreteLogLinear(Distribution, kind="discrete_log_linear"):
     def _ppf(self, q: Floats) -> Floats:
         """Bisection within the run that holds the quantile, so that no range is laid out."""
         runs, target = self._runs, np.log(np.maximum(q, 5e-324)) * (1 + _QUANTILE_SLACK)
+        target -= 4 * np.spacing(1.0)  # a level near one has only so many digits
         run = np.searchsorted(self._logcdf(runs.lasts[:-1]), target)
         reach = np.ceil(_UNDERFLOW / np.maximum(np.abs(runs.slopes), 1e-13))
         low = np.where(np.isinf(runs.firsts), runs.lasts - reach, runs.firsts)[run] - 1
