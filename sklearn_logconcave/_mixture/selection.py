@@ -19,6 +19,7 @@ from .._core.random import pick
 from .._latent_class.components import draw_clusters, fit_components
 from .._latent_class.gaussian import GaussianFamily
 from .._latent_class.model import LatentClassModel
+from .._packed.components import HELD_OUT
 from .initialisation import distinct_starts
 from .pilot import Pilot, Start
 
@@ -48,11 +49,11 @@ def best_start(pilot: Pilot, starts: list[Start], family: str) -> int:
     values, variances = np.full(len(starts), -np.inf), np.zeros(len(starts))
     for j, start in enumerate(starts):
         model = _quick_fit(pilot, start, np.arange(len(data.X)), family, REDRAWS)
-        indicators = one_hot(model.log_joint(data.X).argmax(axis=1), k)
+        indicators = one_hot(model.log_joint(data.X, HELD_OUT).argmax(axis=1), k)
         variances[j] = _variance_within(pilot, indicators)
         # A cluster of too few rows for a density inflates the likelihood.
         if data.size * (indicators @ data.shares).min() > min(pilot.d + 1, data.size / k**2):
-            values[j] = data.shares @ model.log_density(data.X)
+            values[j] = data.shares @ model.log_density(data.X, HELD_OUT)
     is_tied = values >= values.max() - _TIE * data.X.shape[1] * np.sqrt(k / data.size)
     return int(np.where(is_tied, variances, np.inf).argmin())
 
@@ -89,7 +90,8 @@ def choose_family(pilot: Pilot, start: Start, families: Sequence[str]) -> str:
 
 def held_out_scores(pilot: Pilot, start: Start, family: str, redraws: int) -> Floats:
     def score(train: np.ndarray, test: np.ndarray) -> Floats:
-        return _quick_fit(pilot, start, train, family, redraws).log_density(pilot.data.X[test])
+        model = _quick_fit(pilot, start, train, family, redraws)
+        return model.log_density(pilot.data.X[test], HELD_OUT)
 
     return out_of_fold(score, pilot.splits)
 
@@ -109,5 +111,5 @@ def _quick_fit(
         clusters = draw_clusters(data, gaussian.start(responsibilities, imputed), generator, labels)
         model = fit_components(family, clusters, pilot.n_levels, generator)
         if remaining:
-            responsibilities = posterior(model.log_joint(data.X)).T
+            responsibilities = posterior(model.log_joint(data.X, HELD_OUT)).T
     return model
