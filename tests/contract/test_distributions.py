@@ -101,3 +101,10 @@ def test_the_cases_reach_every_kind_of_distribution():
         )
     bases = lc.UnivariateDistribution.__base__
     assert kinds_below(bases) <= found | set(map(type, others))
+
+
+def test_a_conditional_has_its_inflections():
+    case = make_case(lc.LogConcaveMixture, "table", ["waiting", "rating"], 60, 8360, 0.1)
+    test_the_density_and_its_draws_agree.law(
+        case.with_params(n_components=2, random_state=0, family="ica")
+    )

@@ -22,6 +22,8 @@ from sklearn_logconcave import (
 )
 from sklearn_logconcave._core.threads import allowed_threads
 
+pytestmark = pytest.mark.processes
+
 X = np.random.default_rng(0).gamma(2.0, size=(60, 2)) + 9 * (np.arange(60)[:, None] % 2)
 
 
@@ -120,8 +122,6 @@ def test_more_resamples_extend_the_same_sequence(capsys):
 def test_ctrl_c_ends_long_work(call, tmp_path):
     script = f"""
 import os, signal, threading, numpy as np, sklearn_logconcave as lc
-
-pytestmark = pytest.mark.processes
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rng, estimator = np.random.default_rng(0), lc.MultiLogConcaveDensity(tol=1e-12)
 threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()

@@ -197,6 +197,7 @@ def test_samples_on_which_a_hasty_search_stalls(monkeypatch, stall):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*stalled")
 def test_a_column_beside_its_logarithm(rng):
     """Every row is then on the hull, and many vertices have only slivers."""
     x = rng.lognormal(6, 1.5, 150).round()

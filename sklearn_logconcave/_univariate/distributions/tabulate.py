@@ -10,6 +10,7 @@ from .piecewise import PiecewiseLogLinear
 
 _LOG_TOLERANCE = 2e-5
 _MAX_KNOTS = 5000  # beyond those of the first grid
+_WIDE_CELL = 0.05  # the change of the log-density across it
 _REACHES = np.geomspace(0.03, 300, 11)  # in the range of the given points
 _DEPTH = 1e6  # in log-density: lower is as good as zero
 
@@ -55,7 +56,7 @@ def _refined(
     """Halve the grid's cells until interpolation is accurate; less so where there is no mass."""
     values = log_density(grid)
     unsettled, limit = np.arange(len(grid) - 1), len(grid) + max_knots
-    for _ in range(MAX_HALVINGS):
+    for halving in range(MAX_HALVINGS):
         middles = (grid[unsettled] + grid[unsettled + 1]) / 2
         distinct = (grid[unsettled] < middles) & (middles < grid[unsettled + 1])
         unsettled, middles = unsettled[distinct], middles[distinct]
@@ -64,5 +65,7 @@ def _refined(
         found, left, right = log_density(middles), values[unsettled], values[unsettled + 1]
         importance = np.exp(0.5 * (np.maximum(np.maximum(left, right), found) - values.max()))
         poor = np.abs(found - (left + right) / 2) * importance > 4 * tolerance
+        if not halving:  # an S-shaped cell is right in its middle, so a wide one gets a second look
+            poor |= np.abs(right - left) * importance > _WIDE_CELL
         grid, values, unsettled = halved(grid, values, unsettled, found, poor)
     return grid, values
