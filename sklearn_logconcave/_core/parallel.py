@@ -19,7 +19,7 @@ _REPORTS = 20  # lines of progress
 def map_tasks(task: Callable[[Any], T], items: Iterable[Any], n_jobs: int | None) -> list[T]:
     """``[task(item) for item in items]`` on joblib's workers."""
     if effective_n_jobs(n_jobs) == 1:
-        return list(map(task, items))
+        return [task(item) for item in items]  # `map` would not notice Ctrl-C
     # scikit-learn swaps the warning filters around each task, and threads may do so out of turn.
     with warnings.catch_warnings():
         return Parallel(n_jobs=n_jobs, batch_size=1)(map(delayed(task), items))
