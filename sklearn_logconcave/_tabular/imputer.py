@@ -227,7 +227,7 @@ class LogConcaveImputer(OneToOneFeatureMixin, TransformerMixin, WholeTableEstima
         for j, column in enumerate(self._encoder.columns):
             if column.temporal:  # or else its digits would depend on the dtype's unit
                 estimates[:, j] = column.grid.snap(estimates[:, j])
-        for j in np.flatnonzero(self._encoder.categorical):
+        for j in np.flatnonzero(self._encoder.categorical).tolist():
             estimates[:, j] = [np.bincount(own).argmax() for own in draws[:, :, j].astype(np.intp)]
         return estimates
 

@@ -60,7 +60,8 @@ class SimplexMeasure:
         if (d := self.simplices.shape[1] - 1) < _SMOOTH_FROM:
             return exact
         ends = np.array([values.min(), values.max()])
-        grid = np.linspace(*(ends + 1e-9 * np.diff(ends) * [1, -1]), _FIRST_LEVELS)
+        low, high = ends + 1e-9 * np.diff(ends) * [1, -1]
+        grid = np.linspace(low, high, _FIRST_LEVELS)
         # A density vanishes at its ends as a power, so its root is nearly linear there.
         power = 1 if cumulative else d - 1
         root = spline_of(lambda levels: exact(levels) ** (1 / power), grid, _SPLINE_TOL / power)
