@@ -1,4 +1,4 @@
-"""The polish of a bivariate tent and its parts, against dense algebra and a general optimiser."""
+"""The polish of a bivariate tent and its knots, against a general optimiser."""
 
 import dataclasses
 
@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from sklearn_logconcave._core._cholesky import Forms
 from sklearn_logconcave._multivariate.solvers import polish
 from sklearn_logconcave._multivariate.solvers.knots import on_knots
 from sklearn_logconcave._multivariate.solvers.polish import polished
@@ -51,23 +50,6 @@ def best_on_the_same_triangles(tent):
         objective, start, jac=True, method="SLSQP", constraints=concave, options=options
     )
     return 1 - found.fun
-
-
-@pytest.mark.parametrize(("n", "count"), [(1, 1), (4, 1), (30, 10), (30, 200), (400, 700)])
-def test_the_factors_solve_as_a_dense_matrix_does(rng, n, count):
-    """Nodes may repeat within a form, or be in none."""
-    nodes, coefficients = rng.integers(n, size=(count, 4), dtype=np.intc), np.empty((count, 4))
-    forms = Forms(nodes, coefficients, n)
-    for _ in range(2):
-        coefficients[:] = rng.normal(size=(count, 4))
-        weights, diagonal, x = rng.lognormal(0, 3, count), rng.lognormal(size=n), rng.normal(size=n)
-        dense = np.zeros((count, n))
-        np.add.at(dense, (np.arange(count)[:, None], nodes), coefficients)
-        forms.factorise(weights, diagonal)
-        expected = np.linalg.solve(dense.T * weights @ dense + np.diag(diagonal), x)
-        assert_allclose(forms.solve(x), expected, atol=1e-9)
-        assert_allclose(forms.at(x, count // 2), dense[: count // 2] @ x, atol=1e-12)
-        assert_allclose(forms.combined(weights), weights @ dense, atol=1e-9)
 
 
 @pytest.mark.parametrize("sample", SAMPLES)

@@ -1,0 +1,10 @@
+from ..._core.arrays import Floats, Indices
+from ..geometry._mesh import Mesh
+
+class InteriorPoint:
+    heights: Floats
+    log_likelihood: float
+    def __init__(
+        self, mesh: Mesh, vertices: Indices, heights: Floats, weights: Floats, first_gap: float
+    ) -> None: ...
+    def step(self, masses: Floats, least_gap: float) -> float: ...
