@@ -17,7 +17,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_logconcave as lc
 
+# Words of the errors and warnings by which a fit may decline a case.
 REFUSALS = (
+    "stalled",
     "Too few distinct",
     "are flat",
     "have no",

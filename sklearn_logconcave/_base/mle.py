@@ -37,6 +37,7 @@ class MLEEstimator(DensityEstimator):
     _misfit: Misfit | None
     _continuous_rows = True  # as opposed to whole numbers, or intervals
     _cuts_corners = False  # whether a provisional fit stops before `tol` and `max_iter` say
+    _stall_advice = "Raise tol, or even out extreme weights."
 
     def _upgrade_format_1(self) -> None:
         if hasattr(self, "mle_"):
@@ -108,8 +109,14 @@ class MLEEstimator(DensityEstimator):
             warn(message, stacklevel=3)
 
     def _why_unconverged(self) -> str:
+        name = type(self).__name__
+        if self.n_iter_ < self._iteration_limit():
+            return (
+                f"{name} stalled, and may be more than tol={self.tol:g} short of the MLE. The "
+                f"result is a valid density. {self._stall_advice}"
+            )
         return (
-            f"{type(self).__name__} did not reach tol={self.tol:g} in {self.n_iter_} iterations. "
+            f"{name} did not reach tol={self.tol:g} in {self.n_iter_} iterations. "
             "The result is a valid density, but not yet the MLE. Raise max_iter or tol."
         )
 
@@ -170,12 +177,6 @@ class SmoothableEstimator(MLEEstimator):
         if self.bandwidth == "auto":
             return "auto"
         return rule_bandwidth(self.bandwidth, data.size, data.X.shape[1])
-
-    def _why_unconverged(self) -> str:
-        return (
-            f"{type(self).__name__} did not reach tol={self.tol:g} in {self.n_iter_} iterations. "
-            "The result is a valid density, but not yet the MLE. Raise max_iter or tol."
-        )
 
     def _doubts(self, data: Data) -> Iterable[str]:
         if self.bandwidth not in ("scott", "silverman"):

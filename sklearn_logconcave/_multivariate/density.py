@@ -8,7 +8,7 @@ from .._base.data import Data, FitOptions
 from .._base.misfit import Projection
 from .._base.mle import SmoothableEstimator
 from .._base.summary import Report, numbers_text
-from .._core.arrays import geometric_mean
+from .._core.arrays import geometric_mean, weighted_sum
 from .._core.checks import check_option, check_verbose
 from .._univariate.density import LogConcaveDensity
 from .._univariate.projections import project
@@ -106,6 +106,11 @@ class MultiLogConcaveDensity(SmoothableEstimator):
     array([-2., -5.])
     """
 
+    _stall_advice = (
+        "This happens where one column is a curved function of others, such as a logarithm: drop "
+        "that column."
+    )
+
     def __init__(
         self,
         *,
@@ -161,6 +166,9 @@ class MultiLogConcaveDensity(SmoothableEstimator):
         tent, self.n_iter_, self.converged_ = fit_tent(data, solver_options, options.start)
         self.log_likelihood_ = tent.log_likelihood + tent.problem.log_jacobian
         self.mle_ = mle = tent.as_distribution()
+        if tent.problem.sources is None:
+            # Beside a cliff, a row can score far less than the near twin that it was merged with.
+            self.log_likelihood_ = float(weighted_sum(data.shares, mle._logpdf(data.X)))
 
         bandwidth, self.distribution_ = self._resolved_bandwidth(data), mle
         if isinstance(bandwidth, str):
@@ -186,15 +194,6 @@ class MultiLogConcaveDensity(SmoothableEstimator):
         self.__dict__.update({name: getattr(fit, name) for name in _FITTED})
         self.smoothing_covariance_ = np.array([[fit.bandwidth_**2]])
         return projections
-
-    def _why_unconverged(self) -> str:
-        if self.n_iter_ == self._iteration_limit():
-            return super()._why_unconverged()
-        return (
-            f"{type(self).__name__} stalled, and may be more than tol={self.tol:g} short of the "
-            "MLE. The result is a valid density. This happens where one column is a curved "
-            "function of others, such as a logarithm: drop that column."
-        )
 
     def _details(self) -> Report:
         details = super()._details()

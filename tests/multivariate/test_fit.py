@@ -255,3 +255,12 @@ def test_rows_on_a_curved_surface_reach_the_tolerance_or_warn(rng):
     X = np.column_stack([x, y, x * y])[:120]
     shor = MultiLogConcaveDensity(solver="shor", max_iter=10_000).fit(X)
     assert MultiLogConcaveDensity().fit(X).log_likelihood_ > shor.log_likelihood_ - 1e-4
+
+
+def test_a_light_near_twin_does_not_push_its_heavy_row_off_a_cliff(rng):
+    X = rng.normal(size=(40, 2))
+    twins, weights = X + 1e-14 * rng.normal(size=X.shape), np.where(np.arange(80) < 20, 1, 1e-200)
+    fit = MultiLogConcaveDensity().fit(np.vstack([X, twins]), sample_weight=weights)
+    alone = MultiLogConcaveDensity().fit(X[:20])
+    assert fit.log_likelihood_ == pytest.approx(alone.log_likelihood_, abs=1e-4)
+    assert fit.log_likelihood_ == pytest.approx(fit.mle_.logpdf(X[:20]).mean(), abs=1e-12)

@@ -137,14 +137,20 @@ def _has_near_twins(points: Floats, radius: float) -> bool:
 
 def _merge_near(points: Floats, weights: Floats, radius: float) -> tuple[Floats, Floats]:
     """Merge points that share a cell of width `radius` or a chain of such distances."""
-    _, first, cell = np.unique(
-        np.round(points / radius), axis=0, return_index=True, return_inverse=True
-    )
-    points, weights = points[first], np.bincount(cell.ravel(), weights)
+    cells = np.unique(np.round(points / radius), axis=0, return_inverse=True)[1].ravel()
+    points, weights = _heaviest_of_groups(points, weights, cells)
     pairs = KDTree(points).query_pairs(radius, output_type="ndarray")
     graph = coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(points), len(points)))
-    labels = connected_components(graph, directed=False)[1]
-    return points[np.unique(labels, return_index=True)[1]], np.bincount(labels, weights)
+    return _heaviest_of_groups(points, weights, connected_components(graph, directed=False)[1])
+
+
+def _heaviest_of_groups(
+    points: Floats, weights: Floats, groups: np.ndarray
+) -> tuple[Floats, Floats]:
+    """Each group's heaviest point, and its total weight."""
+    order = np.argsort(-weights, kind="stable")
+    heaviest = order[np.unique(groups[order], return_index=True)[1]]
+    return points[heaviest], np.bincount(groups, weights)
 
 
 def prepare(
