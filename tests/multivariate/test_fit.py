@@ -8,7 +8,7 @@ from reference import MULTIVARIATE, case_size, load_case
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_logconcave import MultiLogConcaveDensity
-from sklearn_logconcave._multivariate.solvers import rounds, schedule, tunings
+from sklearn_logconcave._multivariate.solvers import rounds
 
 SOLVERS = ["local_metric", "shor"]
 CASES = [("local_metric", name) for name in MULTIVARIATE]
@@ -80,10 +80,7 @@ def test_weightless_rows_cost_no_likelihood(seed):
 
 
 def never_polish(monkeypatch):
-    def annealing(start, goal):
-        return schedule.Annealing(tunings.ANNEALED, goal.tol, goal.warm)
-
-    monkeypatch.setattr(rounds, "_schedule_for", annealing)
+    monkeypatch.setattr(rounds, "_polished_rounds", rounds._annealed_rounds)
 
 
 @pytest.mark.parametrize("law", ["normal", "exponential", "uniform", "laplace"])

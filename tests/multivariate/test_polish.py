@@ -1,7 +1,5 @@
 """The polish of a bivariate tent and its knots, against a general optimiser."""
 
-import dataclasses
-
 import numpy as np
 import oracle
 import pytest
@@ -13,7 +11,6 @@ from sklearn_logconcave._multivariate.solvers.knots import on_knots
 from sklearn_logconcave._multivariate.solvers.polish import polished
 from sklearn_logconcave._multivariate.solvers.problem import prepare
 from sklearn_logconcave._multivariate.solvers.tent import pitch
-from sklearn_logconcave._multivariate.solvers.tunings import POLISHED
 
 SAMPLES = {
     "normal": lambda rng: rng.normal(size=(40, 2)),
@@ -82,13 +79,14 @@ def test_an_unfinished_polish_is_still_concave(rng, monkeypatch):
     assert result.integral == pytest.approx(integral, rel=1e-7)
 
 
-def test_knots_are_the_corners_of_the_tent(rng):
+def test_knots_are_the_corners_of_the_tent(rng, monkeypatch):
+    monkeypatch.setattr(f"{on_knots.__module__}._FEWEST_KNOTS", 1)
     problem = rough_tent(rng.normal(size=(3000, 2)), rng).problem
     corners = np.union1d(rng.choice(3000, 100), problem.hull.vertices)
     heights = np.full(3000, -1e3)
     heights[corners] = problem.cold_heights()[corners]
     tent = pitch(problem, pitch(problem, heights).draped[0] + 1e-6 * problem.cold_heights())
-    knots = on_knots(tent, dataclasses.replace(POLISHED, fewest_knots=1), 1e-4)
+    knots = on_knots(tent, 1e-4)
     assert np.count_nonzero(knots.degrees) < 500 < 2000 < np.count_nonzero(tent.degrees)
     assert knots.degrees[corners].all()
     assert knots.log_likelihood == pytest.approx(tent.log_likelihood, abs=1e-6)

@@ -15,9 +15,9 @@ from ._dropping import weights_at_corners
 from .problem import Problem
 from .tent import Tent, pitch, shake, spanning, triangulate
 
-_THINNING = 7
-_FEWEST_THINNED = {2: 2000}  # by features; elsewhere the cost is in the tents
-_FEWEST_THINNED_ELSEWHERE = 20_000
+_THINNING = 6.5
+_FEWEST_THINNED_IN_THE_PLANE = 1300
+_FEWEST_THINNED = 20_000  # with more features, the cost is in the tents
 _TEMPERING = 0.25  # poles are kept in inverse proportion to the root of a Gaussian density
 _MOST_PREFERENCE = 300
 
@@ -44,9 +44,9 @@ class Subproblem(NamedTuple):
 def coarsen(problem: Problem) -> Subproblem | None:
     """A problem from which to start; None if that saves little."""
     n, d = problem.points.shape
-    if n <= _FEWEST_THINNED.get(d, _FEWEST_THINNED_ELSEWHERE):
+    if n <= (_FEWEST_THINNED_IN_THE_PLANE if d == 2 else _FEWEST_THINNED):
         return None
-    return _thinned(problem, n // _THINNING)
+    return _thinned(problem, int(n / _THINNING))
 
 
 def enough_poles(problem: Problem, tol: float) -> Subproblem | None:

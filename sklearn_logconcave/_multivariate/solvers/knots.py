@@ -4,12 +4,13 @@ import numpy as np
 
 from ._dropping import prominences
 from .tent import Tent, pitch
-from .tunings import Polished
 
+_DROPPED_SAG = 0.005  # in tolerances: the mean squared sinking where vertices are dropped
+_FEWEST_KNOTS = 1.9  # times n^(2/3): a new crease can only start at a vertex
 _FEWEST_DROPPED = 0.15  # of the vertices, to be worth another hull
 
 
-def on_knots(tent: Tent, tuning: Polished, tol: float) -> Tent:
+def on_knots(tent: Tent, tol: float) -> Tent:
     """Keep the sharpest corners, and the simplices at the rim, where sharpness is hard to see."""
     problem, mesh, vertices = tent.problem, tent.mesh, np.flatnonzero(tent.degrees)
     prominence = prominences(mesh, tent.heights)
@@ -17,8 +18,8 @@ def on_knots(tent: Tent, tuning: Polished, tol: float) -> Tent:
     sags = np.cumsum((tent.pole_masses * prominence)[order])
     # A prominence is that of one vertex. The sinking grows as its neighbours go too.
     sags *= (len(order) / np.arange(len(order), 0, -1)) ** 2
-    fewest = int(tuning.fewest_knots * len(tent.heights) ** (2 / 3))
-    n_cheap = int(sags.searchsorted(tuning.dropped_sag * tol))
+    fewest = int(_FEWEST_KNOTS * len(tent.heights) ** (2 / 3))
+    n_cheap = int(sags.searchsorted(_DROPPED_SAG * tol))
     n_dropped = min(n_cheap, len(vertices) - fewest)
     if n_dropped < _FEWEST_DROPPED * len(vertices) or problem.triangulation == "qhull":
         return tent

@@ -6,7 +6,7 @@ average of recent metrics, since any one triangulation shows only some of the ki
 
 import numpy as np
 
-from ..._core.arrays import Floats, Indices
+from ..._core.arrays import Floats
 from ..geometry.order import ranks_of
 from ._average import FadingAverage
 from ._conjugate import ConjugateGradients
@@ -30,7 +30,8 @@ class LocalMetric:
     def __init__(self, start: Tent, schedule: Schedule) -> None:
         self.schedule = schedule
         self.best, self._faded = start, 0.0
-        rows = _sweep_order(start.problem.points)
+        # A sweep stalls at a row that needs the one before, so successive rows are no neighbours.
+        rows = ranks_of(start.problem.points[:, 0])
         self._metric, self._average = Metric(rows), FadingAverage(len(rows))
         self._solver = ConjugateGradients(self._average, rows)
         self.go_to(start)
@@ -39,7 +40,7 @@ class LocalMetric:
         """Go on from another tent, with the metric as it is."""
         self.current = self._trial = tent
         self._lowest, self._move = tent.objective, np.zeros(len(tent.heights))
-        self._caution = self.schedule.tuning.first_caution
+        self._caution = 1.0
 
     def step(self) -> None:
         current, tuning = self.current, self.schedule.tuning
@@ -94,16 +95,6 @@ class LocalMetric:
         tents = {id(tent): tent.under(problem) for tent in (self.best, self.current, self._trial)}
         self.best, self.current = tents[id(self.best)], tents[id(self.current)]
         self._trial, self._lowest = tents[id(self._trial)], self.current.objective
-
-
-def _sweep_order(points: Floats) -> Indices:
-    """Each pole's row in the metric.
-
-    A sweep stalls at a row that needs the one before. In two dimensions, rows are too short to
-    hide that, so they go across the plane, where successive poles are seldom neighbours.
-    """
-    n, d = points.shape
-    return ranks_of(points[:, 0]) if d == 2 else np.arange(n, dtype=np.intc)
 
 
 def _shares(tent: Tent, count: float) -> Floats:

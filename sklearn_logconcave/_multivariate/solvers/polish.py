@@ -12,8 +12,8 @@ from ._interior_point import InteriorPoint
 from .tent import BENT, Tent, pitch, stretch
 
 _MOST_STEPS = 40  # about eight are usual
-_FIRST_GAP = 3e-2  # in log-likelihood: a start near the bounds would jam against them
-_HASTE = 0.02  # of the lead: a later round will redo the rest
+_FIRST_GAP = 0.028  # in log-likelihood: a start near the bounds would jam against them
+_HASTE = 0.014  # of the lead: a later round will redo the rest
 _LAST_GAP = 0.3  # of the precision: aiming lower only spoils the matrix's condition
 
 

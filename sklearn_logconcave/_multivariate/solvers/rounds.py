@@ -7,8 +7,8 @@ Every round sees all the poles: rounds on the knots alone converge too slowly in
 stall in three.
 """
 
-from collections.abc import Generator, Iterator
-from itertools import count, islice
+from collections.abc import Iterator
+from itertools import count
 
 from ..._core.arrays import fixed_noise
 from . import tunings
@@ -19,8 +19,6 @@ from .polish import polished
 from .protocol import Goal, Progress
 from .schedule import DEFAULT_TOL, Annealing, Schedule, Stirring
 from .tent import Tent, pitch
-
-Round = Generator[Progress, None, float]  # leaves its last iteration unreported; returns its gain
 
 _LOOSEST_POLISHED_TOL = 5e-4  # of a provisional fit: otherwise a polish costs more than it saves
 _SLOWEST_RATE = 0.7  # at which gains fall from round to round; any slower is noise
@@ -34,49 +32,53 @@ def local_metric_steps(start: Tent, goal: Goal) -> Iterator[Progress]:
     """Yield the best tent so far after each iteration, until it is within the tolerance."""
     if goal.confirm:
         goal = goal._replace(tol=goal.tol * min(len(start.heights) / _FEW_POLES, 1))
-    schedule = _schedule_for(start, goal)
-    search, previous_gain = LocalMetric(start, schedule), 0.0
-    for number in count():
-        gain = yield from _round(search, schedule, number, goal.warm)
-        is_done = _left(gain, previous_gain, schedule) < schedule.tuning.agreement * goal.tol
-        is_done = is_done if number else _is_calm(search, goal)
-        stalled = is_done and _is_too_rough(schedule, goal)
-        yield Progress(search.best, is_done and not stalled, stalled)
-        schedule.next_round(gain)
-        previous_gain = gain
-
-
-def first_round(start: Tent, goal: Goal, most_steps: int) -> Tent:
-    schedule = _schedule_for(start, goal)
-    search = LocalMetric(start, schedule)
-    for _ in islice(_round(search, schedule, 0, goal.warm), most_steps):
-        pass
-    return search.best
-
-
-def _schedule_for(start: Tent, goal: Goal) -> Annealing | Stirring:
     if start.problem.points.shape[1] == 2 and (goal.confirm or goal.tol <= _LOOSEST_POLISHED_TOL):
-        return Stirring(tunings.POLISHED, goal.tol, goal.warm)
-    return Annealing(tunings.ANNEALED, goal.tol, goal.warm)
+        return _polished_rounds(start, goal)
+    return _annealed_rounds(start, goal)
 
 
-def _round(search: LocalMetric, schedule: Annealing | Stirring, number: int, warm: bool) -> Round:
-    before = search.best
-    must_sink = number > 0 or (warm and isinstance(schedule, Stirring))
-    search.go_to(_sunk(before, schedule.temperature, number) if must_sink else before)
-    search.step()
-    while not schedule.round_is_over():
-        yield Progress(search.best, False)
-        search.step()
-    if isinstance(schedule, Stirring):
-        knots = on_knots(search.current, schedule.tuning, schedule.tol)
-        precision = schedule.tuning.precision * schedule.tol
+def _annealed_rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
+    schedule = Annealing(tunings.ANNEALED, goal.tol, goal.warm)
+    search, gains = LocalMetric(start, schedule), [0.0]
+    for number in count():
+        before = search.best
+        if number:
+            search.go_to(_sunk(before, schedule.temperature, number))
+        yield from _steps(search)
+        gains.append(search.best.log_likelihood - before.log_likelihood)
+        is_done = _have_settled(gains, schedule) if number else _is_calm(search, schedule, goal)
+        stalled = is_done and goal.confirm and schedule.roughness > _ROUGHEST
+        yield Progress(search.best, is_done and not stalled, stalled)
+        schedule.next_round()
+
+
+def _polished_rounds(start: Tent, goal: Goal) -> Iterator[Progress]:
+    schedule = Stirring(tunings.POLISHED, goal.tol, goal.warm)
+    search, gains = LocalMetric(start, schedule), [0.0]
+    precision = schedule.tuning.precision * goal.tol
+    for number in count():
+        before = search.best
+        if number or goal.warm:
+            search.go_to(_sunk(before, schedule.temperature, number))
+        yield from _steps(search)
+        knots = on_knots(search.current, goal.tol)
         tent = polished(knots, precision, before.log_likelihood)
         tent = tent if tent.log_likelihood > before.log_likelihood else before
         # It has far fewer vertices than a tent of the search, and so wins a near tie.
         if tent.log_likelihood > search.best.log_likelihood - precision:
             search.best = tent
-    return search.best.log_likelihood - before.log_likelihood
+        gains.append(search.best.log_likelihood - before.log_likelihood)
+        jitter = schedule.tuning.doubt * schedule.typical_decrease
+        yield Progress(search.best, number > 0 and _have_settled(gains, schedule, jitter))
+        schedule.next_round(gains[-1])
+
+
+def _steps(search: LocalMetric) -> Iterator[Progress]:
+    """Those of one round. The last is left for the caller to report."""
+    search.step()
+    while not search.schedule.round_is_over():
+        yield Progress(search.best, False)
+        search.step()
 
 
 def _sunk(tent: Tent, temperature: float, number: int) -> Tent:
@@ -88,25 +90,18 @@ def _sunk(tent: Tent, temperature: float, number: int) -> Tent:
     return pitch(tent.problem, heights - temperature * depths)
 
 
-def _left(gain: float, previous_gain: float, schedule: Schedule) -> float:
-    """What later rounds would gain at the rate of the last two, and more if the search is rough."""
-    rate = min(gain / (previous_gain + 1e-300), _SLOWEST_RATE)
-    hidden_by_jitter = schedule.tuning.doubt * schedule.typical_decrease
-    return gain * (schedule.care / (1 - rate) - 1) + hidden_by_jitter
+def _have_settled(gains: list[float], schedule: Schedule, hidden_gain: float = 0) -> bool:
+    """Whether later rounds would gain little at the rate of the last two; rough ones gain more."""
+    previous, gain = gains[-2:]
+    rate = min(gain / (previous + 1e-300), _SLOWEST_RATE)
+    left = gain * (schedule.care / (1 - rate) - 1)
+    return left + hidden_gain < schedule.tuning.agreement * schedule.tol
 
 
-def _is_too_rough(schedule: Schedule, goal: Goal) -> bool:
-    return goal.confirm and isinstance(schedule, Annealing) and schedule.roughness > _ROUGHEST
-
-
-def _is_calm(search: LocalMetric, goal: Goal) -> bool:
+def _is_calm(search: LocalMetric, schedule: Annealing, goal: Goal) -> bool:
     """Whether a first round was annealed so smoothly that it needs no second."""
-    problem, schedule = search.best.problem, search.schedule
     # Far below its best tent, a search's calm says nothing of that one.
     is_lost = search.current.log_likelihood < search.best.log_likelihood - goal.tol
-    is_doubtful = is_lost or goal.tol < DEFAULT_TOL or (goal.confirm and problem.has_light_poles)
-    return (
-        isinstance(schedule, Annealing)
-        and schedule.roughness < schedule.tuning.calm
-        and not is_doubtful
-    )
+    has_cliffs = goal.confirm and search.best.problem.has_light_poles
+    is_doubtful = is_lost or has_cliffs or goal.tol < DEFAULT_TOL
+    return schedule.roughness < schedule.tuning.calm and not is_doubtful

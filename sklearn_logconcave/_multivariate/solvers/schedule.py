@@ -16,14 +16,15 @@ _TRUST = 75  # the most that a step may predict, in temperatures
 _TRUSTED_EFFICIENCY = 0.7  # actual over predicted gain, from which a step did as predicted
 _TRAVEL_HEAT = 2.2  # the factor for a step that had to be shortened, and did as predicted
 _WINDOW = 3  # the fewest steps over which gains are measured
-_WATCHED_SHARE = 0.25  # of a long run, since it may be creeping
+_WATCHED_SHARE = 0.15  # of a long run, since it may be creeping
+_SLOWEST_DECAY = 0.9  # of the gains, from one such stretch to the next
 
 # Accuracy divides the rates of cooling and fading.
 _CARE_PER_DIGIT, _CARE_PER_ROUND = 0.6, 0.4  # the digits are those beyond the default tolerance
 _SMOOTH_RATIO = 2.8  # predicted decrease over temperature, on ordinary data
 _ROUGHNESS_RATE = 0.2  # the weight of the latest step in the running roughness
-_SAMPLE = 25  # simplices read for the sake of each vertex
-_ROUGH_SAMPLE = 3  # a power: the few stiff kinks of a rough problem must not be missed
+_SAMPLE = 8  # simplices read for the sake of each vertex
+_ROUGH_SAMPLE = 2  # a power: the few stiff kinks of a rough problem must not be missed
 
 _DECREASE_RATE = 0.3  # the weight of the latest step in the typical decrease
 _SETBACK = 3  # in typical decreases
@@ -64,8 +65,7 @@ class Schedule:
 
     @property
     def cg_steps(self) -> int:
-        tuning = self.tuning
-        return round(tuning.cg_steps * (self._least_care + tuning.rough_cg * self.roughness))
+        return math.ceil(self.tuning.cg_steps * self.care)
 
     @property
     def sample(self) -> float:
@@ -94,6 +94,9 @@ class Schedule:
         self._adapt()
         self.temperature = min(max(self.temperature, _COLDEST), _HOTTEST)
 
+    def round_is_over(self) -> bool:
+        return False
+
     def _adapt(self) -> None:
         if len(self._gains) >= _WINDOW:
             excess = max(math.log(self._decrease / (_SMOOTH_RATIO * self.temperature)), 0)
@@ -108,7 +111,7 @@ class SteadySchedule(Schedule):
 
 
 class Annealing(Schedule):
-    """A round cools until both the jitter and the recent progress are small against `tol`."""
+    """A round cools until the jitter, and what gains that fall as of late would add, are small."""
 
     tuning: Annealed
 
@@ -126,13 +129,15 @@ class Annealing(Schedule):
     def round_is_over(self) -> bool:
         tuning, n_steps = self.tuning, len(self._gains)
         watch = max(int(_WATCHED_SHARE * n_steps), _WINDOW)
+        earlier, latest = sum(self._gains[-2 * watch : -watch]), sum(self._gains[-watch:])
+        rate = min(latest / (earlier + 1e-300), _SLOWEST_DECAY)
         return (
-            n_steps >= max(tuning.fewest_steps * self._least_care, watch + 1)
+            n_steps >= tuning.fewest_steps * self._least_care
             and self.typical_decrease * math.sqrt(self.care) < tuning.last_decrease * self.tol
-            and sum(self._gains[-watch:]) < tuning.last_gain * self.tol
+            and latest * rate / (1 - rate) * self.care < tuning.gain_left * self.tol
         )
 
-    def next_round(self, gain: float) -> None:
+    def next_round(self) -> None:
         self.temperature = min(self.tuning.warm_heat * self.tol, _HOTTEST)
         self._least_care += _CARE_PER_ROUND
         self._gains, self.roughness = [], 0.0

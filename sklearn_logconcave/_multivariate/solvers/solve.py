@@ -10,7 +10,7 @@ from ..geometry.data_hull import DegenerateGeometryError
 from .coarse import Subproblem, coarsen, enough_poles, heavy_points, with_cliffs
 from .problem import Problem
 from .protocol import Goal, Options, Progress
-from .rounds import first_round, local_metric_steps
+from .rounds import local_metric_steps
 from .shor import shor_steps
 from .tent import Tent, ensure_concave
 from .tilts import normalised, shaped
@@ -23,7 +23,7 @@ _CLIFF_COST = 0.3
 
 # A search that only gives a start.
 _LONGEST_COARSE = 60
-_COARSE_TOL = 0.1  # over the number of poles, whose fewness costs about 1.5 over it anyway
+_COARSE_TOL = 2  # over the number of poles, whose fewness costs about 1.5 over it anyway
 
 
 class Solution(NamedTuple):
@@ -51,13 +51,13 @@ def solve(
 
 
 def _coarse_start(problem: Problem, tol: float) -> Tent | None:
-    """From one round on fewer poles, which starts from fewer still."""
+    """From a loose fit on fewer poles, which starts from fewer still."""
     if (coarse := coarsen(problem)) is None:
         return None
     start = _coarse_start(coarse.problem, tol)
-    goal = Goal(max(_COARSE_TOL / len(coarse.kept), tol), warm=start is not None, confirm=False)
-    tent = first_round(start or _start(coarse.problem, None)[0], goal, _LONGEST_COARSE)
-    return coarse.lift(tent, problem)
+    goal = Goal(max(_COARSE_TOL / len(coarse.kept), tol), warm=start is not None, confirm=True)
+    steps = local_metric_steps(start or _start(coarse.problem, None)[0], goal)
+    return coarse.lift(_run(steps, Options(max_iter=_LONGEST_COARSE)).tent, problem)
 
 
 def _solve_on_fewer_poles(

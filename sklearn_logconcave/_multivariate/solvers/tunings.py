@@ -14,27 +14,22 @@ class Tuning:
     cold_heat: float  # the first temperature, without an earlier fit
     warm_heat: float  # and with one, in tolerances
     fading: float  # the share of the average metric that a step replaces
-    cg_steps: float
+    cg_steps: float  # on smooth data
     wariness: float  # the care that a unit of roughness adds
-    rough_cg: float  # and the share of the conjugate-gradient steps
 
     hidden_heat: float  # the temperature's factor for a pole under the tent
     stride: float  # the step's length, in Newton steps
-    first_caution: float  # the first step's factor: one tent shows few of the kinks
     steepest_rise: float  # of one pole, in mean steps
-
-    # To end the fit.
-    doubt: float  # the share of the jitter that counts as left to gain
-    agreement: float  # in tolerances: what may be left
+    agreement: float  # in tolerances: what may be left to gain when the fit ends
 
 
 @dataclass(frozen=True)
 class Annealed(Tuning):
     cooling: float  # the share of the temperature that a step without a gain takes away
     steady_efficiency: float  # actual over predicted gain at which the temperature holds
-    # To end a round, in tolerances: the typical decrease, and the gain over the last of it.
+    # To end a round, in tolerances: the typical decrease, and what is left to gain.
     last_decrease: float
-    last_gain: float
+    gain_left: float
     fewest_steps: float  # a warm search gains nothing while its metric forms
     calm: float  # the most roughness at which one round is enough
 
@@ -47,52 +42,43 @@ class Polished(Tuning):
     heat_per_gain: float  # the next temperature, over the last round's gain
     kept_heat: float  # the least share: a hot round that gains nothing proves nothing
     most_heat: float  # in tolerances, on smooth data
-
-    dropped_sag: float  # in tolerances: the mean squared sinking where vertices are dropped
-    fewest_knots: float  # times n^(2/3): a new crease can only start at a vertex
     precision: float  # of a polish, in tolerances
+    doubt: float  # the share of the jitter that counts as left to gain
 
 
 ANNEALED = Annealed(
-    cold_heat=0.00036,
+    cold_heat=0.0004,
     warm_heat=3.5,
     fading=0.49,
-    cg_steps=11,
+    cg_steps=10,
     wariness=0.7,
-    rough_cg=0.72,
     hidden_heat=1.9,
-    stride=0.88,
-    first_caution=0.95,
-    steepest_rise=210,
-    doubt=0,
+    stride=0.9,
+    steepest_rise=200,
     agreement=0.6,
     cooling=0.74,
-    steady_efficiency=0.39,
+    steady_efficiency=0.5,
     last_decrease=2,
-    last_gain=0.6,
+    gain_left=0.28,
     fewest_steps=5,
     calm=4,
 )
 POLISHED = Polished(
     cold_heat=0.002,
-    warm_heat=16,
-    fading=0.5,
-    cg_steps=7.5,
-    wariness=0.36,
-    rough_cg=0.12,
-    hidden_heat=3.6,
-    stride=0.55,
-    first_caution=0.95,
-    steepest_rise=5,
-    doubt=0.078,
-    agreement=0.5,
-    cold_steps=11,
-    warm_steps=6,
-    steps=1.9,
-    heat_per_gain=0.33,
-    kept_heat=0.13,
-    most_heat=3.3,
-    dropped_sag=0.006,
-    fewest_knots=2,
-    precision=0.16,
+    warm_heat=29,
+    fading=0.58,
+    cg_steps=6.5,
+    wariness=0.15,
+    hidden_heat=6.7,
+    stride=0.38,
+    steepest_rise=3.8,
+    doubt=0.026,
+    agreement=0.29,
+    cold_steps=7.7,
+    warm_steps=4.7,
+    steps=1.6,
+    heat_per_gain=0.46,
+    kept_heat=0.12,
+    most_heat=5.1,
+    precision=0.17,
 )
