@@ -48,7 +48,7 @@ from .pilot import Pilot, Start, hardened
 from .product import ProductDensity
 from .selection import Choice, choose_family, choose_start
 
-_TOL = 2e-4
+_TOL = 1e-3  # as in GaussianMixture: smaller gains mostly harden the edges
 _COMPONENT_TOL = 1e-3  # of a default exact component: EM itself stops further from its optimum
 
 

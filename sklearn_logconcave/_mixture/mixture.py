@@ -91,7 +91,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         The number of runs from different starts; the one of highest likelihood is kept.
     tol : float, optional
         EM stops when its last three iterations gained less mean log-likelihood than this, each.
-        None means 2e-4; but except for the exact fit of one or two features it is at least
+        None means 1e-3; but except for the exact fit of one or two features it is at least
         ``n_features / n_samples``, since smaller gains only fit the noise.
     max_iter : int, default=200
     warm_start : bool, default=False
