@@ -1,5 +1,8 @@
 from ._margin cimport Margin
 
+cdef extern from *:
+    const double LOG_NORMAL_TOP "(-0.91893853320467274178)"  # −log √(2π)
+
 cdef enum:
     GAUSSIAN = 0
     INDEPENDENT = 1

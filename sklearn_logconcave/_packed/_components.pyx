@@ -5,7 +5,7 @@ scores of the features; otherwise it is the row itself.
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, M_SQRT2, erfc, exp, fabs, log, signbit
+from libc.math cimport INFINITY, M_SQRT2, erfc, exp, fabs, log, signbit
 from libc.stdlib cimport calloc, free
 
 from ._margin cimport describe, log_density, normal_score, quantile, smaller_tail
@@ -14,8 +14,6 @@ import numpy as np
 
 cdef enum:
     BLOCK = 64
-
-cdef double LOG_NORMAL_TOP = -0.5 * log(2 * M_PI)
 
 
 cdef void bound_score_slope(Margin* m) noexcept nogil:

@@ -12,12 +12,11 @@ from scipy.special.cython_special cimport ndtri
 
 from .._core._splitmix cimport next_bits
 from ._margin cimport Margin, log_density, normal_score, quantile
-from ._components cimport COPULA, INDEPENDENT, Components, add_times, dot
-from ._normal cimport Normals
+from ._components cimport COPULA, INDEPENDENT, LOG_NORMAL_TOP, Components, add_times, dot
+from ._normal cimport Normals, list_missing
 
 import numpy as np
 
-cdef double LOG_NORMAL_TOP = -0.5 * log(2 * M_PI)
 cdef double LOGISTIC_SCALE = sqrt(3.0) / M_PI  # for a variance of one
 cdef double INTEGRATED_DEPTH = 12  # a component that seems further below the best keeps its first guess
 
@@ -45,15 +44,7 @@ cdef class MissingValues:
         self.offsets, self.nearest, self.along, self.noise, self.point, self.kept = np.empty((6, components.d))
 
     cdef void find_pattern(self, const double* x) noexcept nogil:
-        cdef Py_ssize_t j, m = 0
-        cdef bint same = True
-        for j in range(self.d):
-            if isnan(x[j]):
-                same = same and self.missing[m] == j
-                self.missing[m] = j
-                m += 1
-        self.pattern += not (same and m == self.m)
-        self.m = m
+        self.pattern += list_missing(x, self.d, &self.missing[0], &self.m)
 
     cdef void build_frame(self, Py_ssize_t p) noexcept nogil:
         """Gram and Schmidt's, of the sources' changes with each missing value."""

@@ -1,4 +1,21 @@
 cimport cython
+from libc.math cimport isnan
+
+
+cdef inline bint list_missing(
+    const double* x, Py_ssize_t d, Py_ssize_t* missing, Py_ssize_t* count
+) noexcept nogil:
+    """Write the places of a row's NaN over those of the last row. Do they differ?"""
+    cdef Py_ssize_t j, m = 0
+    cdef bint changed = False
+    for j in range(d):
+        if isnan(x[j]):
+            changed = changed or missing[m] != j
+            missing[m] = j
+            m += 1
+    changed = changed or m != count[0]
+    count[0] = m
+    return changed
 
 
 @cython.final

@@ -6,13 +6,12 @@ miss the same features. So a row that is mostly missing, or hardly, costs about 
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, isnan, log, sqrt
+from libc.math cimport INFINITY, isnan, log, sqrt
 
-from ._components cimport dot
+from ._components cimport LOG_NORMAL_TOP, dot
 
 import numpy as np
 
-cdef double LOG_NORMAL_TOP = -0.5 * log(2 * M_PI)
 cdef double LEAST_PIVOT = 1e-14  # of its diagonal entry: any less is rounding
 
 
@@ -31,18 +30,15 @@ cdef class Normals:
         self.log_determinants, self.work = np.empty(self.count), np.empty(self.d + 1)
 
     cdef void find_pattern(self, const double* x) noexcept nogil:
-        cdef Py_ssize_t j, m = 0
-        cdef bint same = True
+        cdef Py_ssize_t j, n_observed = 0
+        if not list_missing(x, self.d, &self.missing[0], &self.n_missing):
+            return
         for j in range(self.d):
-            if isnan(x[j]):
-                same = same and self.missing[m] == j
-                self.missing[m] = j
-                m += 1
-            else:
-                self.observed[j - m] = j
-        self.pattern += not (same and m == self.n_missing)
-        self.n_missing, self.by_observed = m, 2 * m > self.d
-        self.size = self.d - m if self.by_observed else m
+            self.observed[n_observed] = j
+            n_observed += not isnan(x[j])
+        self.pattern += 1
+        self.by_observed = n_observed < self.n_missing
+        self.size = min(n_observed, self.n_missing)
         self.block = &self.observed[0] if self.by_observed else &self.missing[0]
 
     cdef void factorise(self, Py_ssize_t p) noexcept nogil:
