@@ -25,7 +25,14 @@ from exact_problems import OTHER_TABLES, TRAINING_TABLES, real_cases, simulated_
 from joblib import Parallel, delayed
 
 from sklearn_logconcave import MultiLogConcaveDensity
-from sklearn_logconcave._multivariate.solvers import coarse, polish, schedule, solve, tunings
+from sklearn_logconcave._multivariate.solvers import (
+    coarse,
+    local_metric,
+    polish,
+    schedule,
+    solve,
+    tunings,
+)
 
 Values = dict[str, float]
 
@@ -39,9 +46,15 @@ CONSTANTS = {
         "_FIRST_GAP": polish,
         "_HASTE": polish,
     },
-    "ANNEALED": {"_SAMPLE": schedule, "_ROUGH_SAMPLE": schedule, "_WATCHED_SHARE": schedule},
+    "ANNEALED": {
+        "_SAMPLE": schedule,
+        "_ROUGH_SAMPLE": schedule,
+        "_WATCHED_SHARE": schedule,
+        "_UNCROWDED": local_metric,
+        "_CROWDING": local_metric,
+    },
 }
-CEILINGS = dict.fromkeys(["cooling", "fading", "kept_heat"], 0.95)  # shares
+CEILINGS = dict.fromkeys(["cooling", "fading", "kept_heat", "latest_share"], 0.95)  # shares
 SPREAD = 0.15  # of the constants' logarithms
 FIRST_RATE, LAST_RATE = 2e-3, 2e-4  # of learning, for each pair of fits
 LARGEST_DIFFERENCE = 5  # of two costs: one stall must not throw the search off

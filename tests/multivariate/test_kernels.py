@@ -193,9 +193,10 @@ def test_metrics_are_averaged_and_solved(rng, n, d):
         matrices.append(matrix_of(metric, rough_tent(problem, rng)))
         if step in (2, 4):
             average.forget()
-        average.add(0.7, metric)
+        average.add(0.7, metric, 0.2)
     shares = 0.7 ** np.arange(3, -1, -1)
     expected = sum(share * matrix for share, matrix in zip(shares / shares.sum(), matrices[2:]))
+    expected = 0.8 * expected + 0.2 * matrices[-1]
     right = rng.normal(size=n)
     min_scales = np.full(n, np.median(expected.diagonal()))
     solution = ConjugateGradients(average, rows).solve(right, 5000, 1e-12, min_scales)

@@ -1,13 +1,14 @@
 from ..._core._buffer cimport Buffer
 from ..._core._team cimport MAX_PARTS
 
-cdef struct Cell:
+cdef packed struct Cell:
     double older, recent
     int column
 
 cdef struct Block:  # the rows from `first` to `end` of a strict lower triangle
     Py_ssize_t first, end
     Buffer cells, starts  # compressed rows
+    Buffer values  # of the average, one for each cell
     Buffer next_cells, next_starts, bounds, sorted_entries, sums
     bint failed
 
@@ -15,7 +16,7 @@ cdef struct Block:  # the rows from `first` to `end` of a strict lower triangle
 cdef class FadingAverage:
     cdef Py_ssize_t n, parts
     cdef Block[MAX_PARTS] blocks
-    cdef double[::1] older_diagonal, recent_diagonal
+    cdef double[::1] diagonal, older_diagonal, recent_diagonal
     cdef double older_count, recent_count  # the matrices' total weights, by which sums are divided
     cdef double weight  # of the last matrix
     cdef bint forgetting

@@ -19,10 +19,12 @@ cdef struct Job:
     Block* blocks
     const Sheet* sheets
     Py_ssize_t n_sheets
+    double* diagonal
     double* older_diagonal
     double* recent_diagonal
     double weight  # of the new matrix
     double ageing  # the factor with which recent sums become the older ones; 0 if they do not
+    double sums_factor, latest_share  # what the average takes of the sums, and of the new matrix
 
 
 cdef Py_ssize_t sort_entries(const Job* job, Block* block) noexcept nogil:
@@ -66,8 +68,10 @@ cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
     cdef const Cell* old = <Cell*>block.cells.data
     cdef Py_ssize_t* starts = <Py_ssize_t*>block.next_starts.data
     cdef Cell* cells = <Cell*>block.next_cells.data
+    cdef double* values = <double*>block.values.data
     cdef double* sums = <double*>block.sums.data  # of the row's new entries; zero between rows
     cdef double weight = job.weight, ageing = job.ageing, older, recent
+    cdef double sums_factor = job.sums_factor, latest_share = job.latest_share
     cdef Py_ssize_t size = 0, row, e
     cdef int column
     memset(sums, 0, block.end * sizeof(double))
@@ -81,12 +85,14 @@ cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
                 older, recent = ageing * recent, 0
             recent += weight * sums[column]
             cells[size].older, cells[size].recent, cells[size].column = older, recent, column
+            values[size] = sums_factor * (older + recent) + latest_share * sums[column]
             sums[column] = 0
             size += fabs(older) + fabs(recent) > 0
         for e in range(bounds[row], bounds[row + 1]):
             column = entries[e].column
             recent = weight * sums[column]
             cells[size].older, cells[size].recent, cells[size].column = 0, recent, column
+            values[size] = sums_factor * recent + latest_share * sums[column]
             sums[column] = 0
             size += fabs(recent) > 0
     starts[block.end - block.first] = size
@@ -96,7 +102,12 @@ cdef void add_task(const Job* job, Py_ssize_t part) noexcept nogil:
     cdef Block* block = job.blocks + part
     cdef Py_ssize_t rows = block.end - block.first, count = sort_entries(job, block), i, sheet
     cdef Py_ssize_t room = min((<Py_ssize_t*>block.starts.data)[rows] + count, rows * block.end)
-    block.failed = count < 0 or not renew(&block.next_cells, (room + 1) * sizeof(Cell))
+    cdef double latest
+    block.failed = not (
+        count >= 0
+        and renew(&block.next_cells, (room + 1) * sizeof(Cell))
+        and renew(&block.values, (room + 1) * sizeof(double))
+    )
     if block.failed:
         return
     merge_rows(job, block)
@@ -105,8 +116,12 @@ cdef void add_task(const Job* job, Py_ssize_t part) noexcept nogil:
     for i in range(block.first, block.end):
         if job.ageing:
             job.older_diagonal[i], job.recent_diagonal[i] = job.ageing * job.recent_diagonal[i], 0
+        latest = 0
         for sheet in range(job.n_sheets):
-            job.recent_diagonal[i] += job.weight * job.sheets[sheet].diagonal[i]
+            latest += job.sheets[sheet].diagonal[i]
+        job.recent_diagonal[i] += job.weight * latest
+        job.diagonal[i] = job.sums_factor * (job.older_diagonal[i] + job.recent_diagonal[i])
+        job.diagonal[i] += job.latest_share * latest
 
 
 cdef class FadingAverage:
@@ -121,7 +136,7 @@ cdef class FadingAverage:
         cdef Block* block
         cdef Py_ssize_t size
         self.n, self.parts = n, count_large_parts(n, LEAST_HALF, LEAST_BLOCK)
-        self.older_diagonal, self.recent_diagonal = np.zeros((2, n))
+        self.diagonal, self.older_diagonal, self.recent_diagonal = np.zeros((3, n))
         self.weight = 1
         for part in range(self.parts):
             block = &self.blocks[part]
@@ -141,6 +156,7 @@ cdef class FadingAverage:
         for part in range(self.parts):
             free(self.blocks[part].cells.data)
             free(self.blocks[part].starts.data)
+            free(self.blocks[part].values.data)
             free(self.blocks[part].next_cells.data)
             free(self.blocks[part].next_starts.data)
             free(self.blocks[part].bounds.data)
@@ -151,8 +167,11 @@ cdef class FadingAverage:
         """From the next `add` on, keep only what was added since the last call."""
         self.forgetting = True
 
-    def add(self, double memory, Metric metric):
-        """Fade the average by the factor `memory`, and add a metric."""
+    def add(self, double memory, Metric metric, double latest_share):
+        """Fade the sums by the factor `memory`, and add a metric.
+
+        Until the next one comes, it makes up `latest_share` of the average besides.
+        """
         cdef Team team = current_team()
         cdef double ageing = 0
         self.weight /= memory
@@ -161,8 +180,9 @@ cdef class FadingAverage:
             self.older_count, self.recent_count = ageing * self.recent_count, 0
         self.recent_count += self.weight
         cdef Job job = Job(
-            &self.blocks[0], &metric.sheets[0], metric.parts, &self.older_diagonal[0],
-            &self.recent_diagonal[0], self.weight, ageing,
+            &self.blocks[0], &metric.sheets[0], metric.parts, &self.diagonal[0],
+            &self.older_diagonal[0], &self.recent_diagonal[0], self.weight, ageing,
+            (1 - latest_share) / (self.older_count + self.recent_count), latest_share,
         )
         with nogil:
             team.run(<Task>add_task, &job, self.parts)

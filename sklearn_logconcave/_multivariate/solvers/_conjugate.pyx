@@ -77,6 +77,7 @@ cdef void cut_runs(const Job* job, Py_ssize_t index, Py_ssize_t other) noexcept 
     cdef Component* part = job.parts + index
     cdef const Py_ssize_t* starts = <Py_ssize_t*>block.starts.data
     cdef const Cell* cells = <Cell*>block.cells.data
+    cdef const double* entries = <double*>block.values.data
     cdef const double* scale = job.scale
     cdef double* values = <double*>part.values.data
     cdef int* columns = <int*>part.columns.data
@@ -89,7 +90,7 @@ cdef void cut_runs(const Job* job, Py_ssize_t index, Py_ssize_t other) noexcept 
         row_scale, size = -scale[row], n_runs * WIDTH
         for e in range(starts[row - block.first], starts[row - block.first + 1]):
             column = columns[size] = cells[e].column
-            values[size] = (cells[e].older + cells[e].recent) * row_scale * scale[column]
+            values[size] = entries[e] * row_scale * scale[column]
             size += column - first < width
         # Zeros fill the last run; those that spill into the next are overwritten.
         for j in range(WIDTH):
@@ -222,8 +223,7 @@ cdef class ConjugateGradients:
         with nogil:
             memset(scale, 0, vectors.shape[0] * average.n * sizeof(double))
             for i in range(average.n):
-                diagonal = average.older_diagonal[i] + average.recent_diagonal[i]
-                diagonal = max(diagonal, min_scales[i] * (average.older_count + average.recent_count))
+                diagonal = max(average.diagonal[i], min_scales[i])
                 row = self.rows[i]
                 # The matrix must stay definite in spite of rounding.
                 scale[row] = 1 / sqrt(diagonal * (1 + 1e-13) + 1e-290)
@@ -232,5 +232,4 @@ cdef class ConjugateGradients:
             for i in range(average.n):
                 row = self.rows[i]
                 solution[i] = (job.solution[row] + job.length * job.swept[row]) * scale[row]
-                solution[i] *= average.older_count + average.recent_count
         return result

@@ -14,6 +14,7 @@ class Tuning:
     cold_heat: float  # the first temperature, without an earlier fit
     warm_heat: float  # and with one, in tolerances
     fading: float  # the share of the average metric that a step replaces
+    latest_share: float  # what the present tent's kinks count besides: the step meets them first
     cg_steps: float  # on smooth data
     wariness: float  # the care that a unit of roughness adds
 
@@ -50,6 +51,7 @@ ANNEALED = Annealed(
     cold_heat=0.0004,
     warm_heat=3.5,
     fading=0.49,
+    latest_share=0.3,
     cg_steps=10,
     wariness=0.7,
     hidden_heat=1.9,
@@ -66,7 +68,8 @@ ANNEALED = Annealed(
 POLISHED = Polished(
     cold_heat=0.002,
     warm_heat=29,
-    fading=0.58,
+    fading=0.52,
+    latest_share=0.2,
     cg_steps=6.5,
     wariness=0.15,
     hidden_heat=6.7,
