@@ -98,7 +98,7 @@ class Schedule:
         return False
 
     def _adapt(self) -> None:
-        if len(self._gains) >= _WINDOW:
+        if len(self._predicted) >= _WINDOW:  # of all rounds, since one may be shorter than that
             excess = max(math.log(self._decrease / (_SMOOTH_RATIO * self.temperature)), 0)
             self.roughness += _ROUGHNESS_RATE * (excess - self.roughness)
 
@@ -157,6 +157,8 @@ class Stirring(Schedule):
 
     def next_round(self, gain: float) -> None:
         tuning = self.tuning
-        heat = max(tuning.heat_per_gain * gain, tuning.kept_heat * self.temperature)
+        # A rough problem cools more slowly, or a far outlier's pole freezes before it has arrived.
+        kept = tuning.kept_heat ** (1 / (1 + self.roughness))
+        heat = max(tuning.heat_per_gain * gain, kept * self.temperature)
         self.temperature = min(heat, tuning.most_heat * DEFAULT_TOL * (1 + self.roughness))
         self._gains, self._steps = [], tuning.steps * self.care

@@ -41,7 +41,7 @@ class Polished(Tuning):
     warm_steps: float  # and with one
     steps: float  # of a later round, on smooth data
     heat_per_gain: float  # the next temperature, over the last round's gain
-    kept_heat: float  # the least share: a hot round that gains nothing proves nothing
+    kept_heat: float  # the least share, on smooth data: a hot round without gain proves nothing
     most_heat: float  # in tolerances, on smooth data
     precision: float  # of a polish, in tolerances
     doubt: float  # the share of the jitter that counts as left to gain
@@ -81,7 +81,7 @@ POLISHED = Polished(
     warm_steps=4.7,
     steps=1.6,
     heat_per_gain=0.46,
-    kept_heat=0.12,
+    kept_heat=0.05,
     most_heat=5.1,
     precision=0.17,
 )
