@@ -39,7 +39,7 @@ def bessel_excess(size: float) -> float:
 
 
 def tail_mass(shares: Floats, size: float) -> Floats:
-    """What each hull vertex adds to the chance that a new point falls outside (Efron, 1965)."""
+    """What each hull vertex adds to the probability of a new point outside (Efron, 1965)."""
     return np.minimum(shares, 1 / size) * (size / (size + 1))
 
 

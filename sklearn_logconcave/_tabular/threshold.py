@@ -32,8 +32,8 @@ def low_quantile(scores: Floats, weights: Floats, level: float) -> float:
     """A new score falls below the i-th of n with probability i / (n + 1)."""
     order, size = np.argsort(scores), kish_size(weights)
     shares = weights[order] / weights.sum()
-    chances = (size * (np.cumsum(shares) - shares / 2) + 0.5) / (size + 1)
-    return float(np.interp(level, chances, scores[order]))
+    probabilities = (size * (np.cumsum(shares) - shares / 2) + 0.5) / (size + 1)
+    return float(np.interp(level, probabilities, scores[order]))
 
 
 def lowest_rows(scores: Floats, weights: Floats, share: float) -> np.ndarray:

@@ -11,6 +11,6 @@ class Metric:
         hosts: Indices,
         weights: Floats,
         temperatures: Floats,
-        chances: Floats | None = None,
+        probabilities: Floats | None = None,
     ) -> None: ...
     def contents(self) -> tuple[Floats, Indices, Indices, Floats]: ...

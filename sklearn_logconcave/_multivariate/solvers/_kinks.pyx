@@ -43,7 +43,7 @@ cdef struct Job:
     const int* hosts
     const double* weights
     const double* temperatures  # in log-likelihood, for each point
-    const double* chances  # that a simplex is read for the sake of this vertex; NULL for all
+    const double* probabilities  # that a simplex is read for the sake of this vertex; NULL for all
     uint64_t seed
     Sheet* sheets
 
@@ -200,15 +200,15 @@ cdef inline void add_gap(Assembly* a, Py_ssize_t k, int point) noexcept nogil:
         append(a, corners[j], point, -weight * coordinates[j])
 
 
-cdef inline double chance_of(Assembly* a, Py_ssize_t k, Py_ssize_t simplex) noexcept nogil:
+cdef inline double probability_of(Assembly* a, Py_ssize_t k, Py_ssize_t simplex) noexcept nogil:
     """Its neediest vertex decides."""
-    cdef double chance = 0
+    cdef double probability = 0
     cdef Py_ssize_t j
-    if a.job.chances == NULL:
+    if a.job.probabilities == NULL:
         return 1
     for j in range(k):
-        chance = max(chance, a.job.chances[a.cells.simplices[simplex * k + j]])
-    return chance
+        probability = max(probability, a.job.probabilities[a.cells.simplices[simplex * k + j]])
+    return probability
 
 
 cdef inline Py_ssize_t choose_simplices(Assembly* a, Py_ssize_t k, int* chosen) noexcept nogil:
@@ -218,7 +218,7 @@ cdef inline Py_ssize_t choose_simplices(Assembly* a, Py_ssize_t k, int* chosen) 
     cdef bint taken
     for simplex in range(a.first, a.end):
         draw = (a.job.seed + simplex) * 0x9E3779B97F4A7C15ULL
-        taken = a.job.chances == NULL or <int>(draw >> 40) < chance_of(a, k, simplex) * (1 << 24)
+        taken = <int>(draw >> 40) < probability_of(a, k, simplex) * (1 << 24)
         a.ranks[simplex - a.first] = (count + 1) * taken - 1
         chosen[count] = simplex
         count += taken
@@ -258,7 +258,7 @@ cdef inline void add_folds(
         if k > 3:
             prefetch_neighbours(a, k, chosen[min(rank + LOOK_AHEAD, count - 1)])
         here, n_owned = chosen[rank], 0
-        stands_for = 1 / chance_of(a, k, here)
+        stands_for = 1 / probability_of(a, k, here)
         for j in range(k):
             owned[n_owned] = j
             n_owned += a.cells.neighbours[here * k + j] > here
@@ -292,7 +292,7 @@ cdef inline void assemble(Py_ssize_t d, const Job* job, Py_ssize_t part) noexcep
     a.entries = a.next_entry = <Entry*>sheet.entries.data
     memset(a.diagonal, 0, job.n * sizeof(double))
     for i in range(count):
-        add_curvature(&a, k, chosen[i], 1 / chance_of(&a, k, chosen[i]))
+        add_curvature(&a, k, chosen[i], 1 / probability_of(&a, k, chosen[i]))
     add_folds(&a, k, chosen, count)
     for i in range(n_hidden):
         add_gap(&a, k, hidden[i])
@@ -331,9 +331,9 @@ cdef class Metric:
         const int[::1] hosts,
         const double[::1] weights,
         const double[::1] temperatures,
-        const double[::1] chances=None,
+        const double[::1] probabilities=None,
     ):
-        """Take the metric of a tent; with `chances`, from a new sample of its simplices."""
+        """Take the metric of a tent; with `probabilities`, from a new sample of its simplices."""
         cdef Team team = current_team()
         self.parts = count_large_parts(mesh.cells.count, LEAST_HALF, LEAST_PART)
         self.readings += 1
@@ -342,8 +342,8 @@ cdef class Metric:
             &hosts[0], &weights[0], &temperatures[0], NULL, self.readings * self.readings,
             &self.sheets[0],
         )
-        if chances is not None:
-            job.chances = &chances[0]
+        if probabilities is not None:
+            job.probabilities = &probabilities[0]
         with nogil:
             team.run(
                 <Task>assemble_avx2 if avx2_chosen() else <Task>assemble_plain, &job, job.parts

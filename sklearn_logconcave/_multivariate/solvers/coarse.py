@@ -61,10 +61,10 @@ def _thinned(problem: Problem, count: int) -> Subproblem | None:
     n = len(problem.weights)
     preference = np.exp(np.minimum(_TEMPERING * problem.squared_radii, np.log(_MOST_PREFERENCE)))
     preference *= np.maximum(problem.weights * n, 1)
-    chances = np.minimum(preference * (count / preference.sum()), 1)
-    chances = np.minimum(chances * (count / chances.sum()), 1)
+    probabilities = np.minimum(preference * (count / preference.sum()), 1)
+    probabilities = np.minimum(probabilities * (count / probabilities.sum()), 1)
     # Points are in spatial order, so evenly spaced picks are evenly spread.
-    picks = np.flatnonzero(np.diff(np.floor(np.cumsum(chances)), prepend=0))
+    picks = np.flatnonzero(np.diff(np.floor(np.cumsum(probabilities)), prepend=0))
     kept = np.union1d(picks, problem.hull.vertices)
     if len(kept) > n / 2:
         return None

@@ -87,8 +87,8 @@ class LocalMetric:
         if tent.problem.points.shape[1] > 2:
             temperatures *= _shares(tent, _UNCROWDED) ** _CROWDING
         worth_sampling = mesh.simplices.size >= schedule.sample * len(weights)
-        chances = _shares(tent, schedule.sample) if worth_sampling else None
-        self._metric.read(mesh, heights, tent.masses, hosts, weights, temperatures, chances)
+        probabilities = _shares(tent, schedule.sample) if worth_sampling else None
+        self._metric.read(mesh, heights, tent.masses, hosts, weights, temperatures, probabilities)
 
     def reweigh(self, problem: Problem) -> None:
         """Go on with other weights on the same points; the metric is still nearly right."""

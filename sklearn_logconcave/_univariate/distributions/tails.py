@@ -19,7 +19,7 @@ _HIGHEST_RISE = 30  # of the log-density, beyond a bound
 
 
 def add_tails(mle: PiecewiseLogLinear, size: float) -> PiecewiseLogLinear:
-    """Give each side the chance that a new point falls there, or less if concavity demands it."""
+    """Give each side the probability of a new point there, or less if concavity demands it."""
     mass = 1 / (size + 1)
     inside = max(1 - 2 * mass, mass)
     x, y = mle.knots.tolist(), mle.log_density.tolist()
