@@ -71,15 +71,22 @@ def shortfalls(repetitions: int) -> None:
 
 
 def raw(repetitions: int) -> None:
-    print_table("Raw tables, against a run with tol=1e-6", "d", "sets", "median", "worst", "on")
+    """The last three columns are of the fits that claim to have converged."""
+    title = "Raw tables, against a run with tol=1e-6 (pairs) or 1e-5 (triples)"
+    print_table(title, "d", "sets", "warned", "median", "over tol", "worst")
     rng = np.random.default_rng(1985)
-    for d in (2, 3):
+    for d, strict in ((2, 1e-6), (3, 1e-5)):
+        cases = [case for _ in range(repetitions) for case in real_cases(OTHER_TABLES, d, rng)]
         found = []
-        for case in (c for _ in range(repetitions) for c in real_cases(OTHER_TABLES, d, rng)):
-            default, best = (MultiLogConcaveDensity(tol=t).fit(case.X) for t in (1e-4, 1e-6))
-            found.append((best.log_likelihood_ - default.log_likelihood_, case.name))
-        median = np.median([shortfall for shortfall, _ in found])
-        print_row(d, len(found), f"{median:.1e}", f"{max(found)[0]:.1e}", max(found)[1])
+        for case in cases:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                fit = MultiLogConcaveDensity().fit(case.X)
+                best = MultiLogConcaveDensity(tol=strict, max_iter=600).fit(case.X)
+            if fit.converged_:
+                found.append(best.log_likelihood_ - fit.log_likelihood_)
+        n_warned, n_over = len(cases) - len(found), sum(gap > fit.tol for gap in found)
+        print_row(d, len(cases), n_warned, f"{np.median(found):.1e}", n_over, f"{max(found):.1e}")
 
 
 def large(repetitions: int) -> None:

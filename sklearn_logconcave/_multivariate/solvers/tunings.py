@@ -61,7 +61,7 @@ ANNEALED = Annealed(
     cooling=0.74,
     steady_efficiency=0.5,
     last_decrease=2,
-    gain_left=0.28,
+    gain_left=0.2,
     fewest_steps=5,
     calm=4,
 )
