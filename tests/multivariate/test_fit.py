@@ -226,7 +226,7 @@ def test_faint_creases_in_flat_faces_are_raised(rng, draw, tol):
     assert MultiLogConcaveDensity(tol=tol).fit(X).log_likelihood_ > published.log_likelihood_ - tol
 
 
-@pytest.mark.parametrize("seed", [537, 758, 734])
+@pytest.mark.parametrize("seed", [516, 537, 734, 758, 831])
 def test_a_few_weighted_rows_do_not_freeze_the_search(seed):
     rng = np.random.default_rng(seed)
     n = rng.integers(6, 26) if seed % 3 else rng.integers(26, 70)

@@ -69,7 +69,7 @@ class LocalMetric:
             self._faded = 0.0
         # A step that is taken back still teaches the metric about the kinks it ran into.
         self._read_metric(self._trial)
-        self._average.add(memory, self._metric, schedule.tuning.latest_share)
+        self._average.add(memory, self._metric, schedule.latest_share)
 
         min_scales = least_curvatures(self.current.heights, gradient)
         uphill = self._solver.solve(gradient, schedule.cg_steps, _CG_TOL, min_scales)

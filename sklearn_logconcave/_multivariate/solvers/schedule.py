@@ -64,6 +64,11 @@ class Schedule:
         return 1 - self.tuning.fading / self.care
 
     @property
+    def latest_share(self) -> float:
+        """Less with more care, since it stiffens a faint crease that has yet to grow."""
+        return self.tuning.latest_share / self.care
+
+    @property
     def cg_steps(self) -> int:
         return math.ceil(self.tuning.cg_steps * self.care)
 
