@@ -44,7 +44,7 @@ class Cluster(NamedTuple):
     def options(self, unmixing: Floats) -> FitOptions:
         """With a minimum scale along each column of `unmixing`."""
         added = ((self.prior @ unmixing) * unmixing).sum(axis=0)
-        return FitOptions(min_scales=_PRIOR_SHARE * np.sqrt(added))
+        return FitOptions(min_scales=_PRIOR_SHARE * np.sqrt(added.clip(0)))
 
 
 def _copula(cluster: Cluster) -> Any:

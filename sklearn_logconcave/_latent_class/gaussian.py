@@ -183,7 +183,8 @@ class GaussianFamily(Family[GaussianClasses]):
 
 def _covariance_priors(weights: Floats, scatters: Floats, rows: Floats, size: float) -> Floats:
     d, rows = scatters.shape[1], rows[:, None, None]
-    traces = np.abs(np.trace(scatters, axis1=1, axis2=2))[:, None, None] + 1e-100
+    # A lone or repeated row's scatter is only rounding, which must not be scaled up to a shape.
+    traces = np.abs(np.trace(scatters, axis1=1, axis2=2))[:, None, None] + _LEAST_VARIANCE
     # In the common shape, so that a flat direction stays as thin for small components as for large.
     shape = np.einsum("k,kij->ij", weights, scatters / traces)
     borrowed = _SHAPE_ROWS * np.minimum(_AMPLE_ROWS * d / rows, 1) * traces
