@@ -88,6 +88,10 @@ def test_impossible_conditions_are_refused_by_name(fit):
         mle.conditional({0: POINT[0], 1: 99})
     with pytest.raises(ValueError, match="leave some out"):
         mle.conditional(dict(enumerate(POINT)))
+    with pytest.raises(ValueError, match="by position, not by name; got 'age'"):
+        mle.conditional({"age": 60})
+    with pytest.raises(ValueError, match="position in categories_"):
+        mle.conditional({0: "south"})
     with pytest.raises(ValueError, match="each once"):
         mle.marginal([1, 1])
     with pytest.raises(ValueError, match="'west' for 'region', whose categories are"):

@@ -104,17 +104,25 @@ class MultivariateDistribution(Distribution):
             raise ValueError(f"given must be a dict of positions and values; got {given!r}.")
         if not given:
             return self
+        positions = self._positions(list(given), "A position in given")
+        if any(isinstance(value, str) for value in given.values()):
+            raise ValueError("given holds text. Give a category's position in categories_ instead.")
         row = np.full(self.n_features, np.nan)
         values = as_finite(list(given.values()), "given")
         if values.ndim != 1 or len(values) >= self.n_features:
             raise ValueError("given must hold one number for each feature, and leave some out.")
-        row[list(self._positions(list(given), "A position in given"))] = values
+        row[list(positions)] = values
         self._check_condition(row, [f"feature {j}" for j in range(len(row))])
         return self._section(row, tuple(np.flatnonzero(np.isnan(row)).tolist()))
 
     def _positions(self, features: Any, name: str) -> tuple[int, ...]:
         d = self.n_features
         for feature in features:
+            if isinstance(feature, str):
+                raise ValueError(
+                    f"A distribution knows its features by position, not by name; got {feature!r}. "
+                    "Give the position in the estimator's feature_names_in_."
+                )
             if check_count(feature, name, -d) >= d:
                 raise ValueError(f"{name} must be below {d}; got {feature}.")
         positions = tuple(int(feature) % d for feature in features)
