@@ -18,8 +18,7 @@ ax = RocCurveDisplay.from_predictions(malignant, texture, name="empirical").ax_
 area = "AUC = {:.2f}, {:.2f} to {:.2f}".format(roc.auc, *roc.auc_interval)
 ax.plot(roc.fpr, roc.tpr, label=f"log-concave ({area})")
 ax.fill_between(roc.fpr, roc.low, roc.high, color="C1", alpha=0.2, label="95% band")
-ax.set(
-    title="Mean texture as a test for malignancy", xlabel="1 - specificity", ylabel="sensitivity"
-)
+ax.set_title("Mean texture as a test for malignancy")
+ax.set(xlabel="1 - specificity", ylabel="sensitivity")
 ax.legend()
 ax.figure.savefig("smooth_roc.png")
