@@ -94,7 +94,7 @@ class Distribution(Saved, ABC):
         return draws
 
     def _check_condition(self, row: Floats, names: list[str]) -> None:
-        if self._observed_logpdf(row[None])[0] > -np.inf:
+        if self._rough_observed_logpdf(row[None])[0] > -np.inf:
             return
         given = np.flatnonzero(~np.isnan(row))
         alone = self._observed_logpdf(np.where(np.eye(len(row), dtype=bool)[given], row, np.nan))

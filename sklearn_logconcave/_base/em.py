@@ -11,6 +11,10 @@ from typing import Any, Generic, TypeVar
 
 Model = TypeVar("Model")
 
+TOL = 1e-3  # in mean log-likelihood, as in GaussianMixture
+MAX_ITER = 20  # of a run that only prepares another fit
+TO_CONVERGENCE = 3e-5, 100  # the same two, of a run whose own maximum matters
+
 
 class Family(ABC, Generic[Model]):
     """The two steps, for one kind of component on one sample."""

@@ -15,7 +15,6 @@ from .feature import FeatureMap
 from .marginal import feature_marginal
 
 _REFERENCE_DRAWS, _CORRELATION_DRAWS = 4000, 200_000
-_NEAR_A_PEAK = 1e-4  # the least share of a component in which a climb can still end
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +41,8 @@ class TableDistribution(MultivariateDistribution, kind="table_distribution"):
     def _rough_logpdf(self, X: Floats) -> Floats:
         rows, log_slopes = self.feature_map.encode(X)
         return self.latent.log_density(rows, ROUGH) + log_slopes
+
+    _rough_observed_logpdf = _rough_logpdf
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         rows = self.latent.draw(count, generator)
@@ -100,7 +101,7 @@ class TableDistribution(MultivariateDistribution, kind="table_distribution"):
 
     def _climb(self, point: Floats, scale: Floats) -> Floats:
         shares = posterior(self.latent.log_joint(self.feature_map.encode(point[None])[0]))[0]
-        near = self.latent.reweighted(self.latent.weights * (shares > _NEAR_A_PEAK))
+        near = self.latent.near(shares)
         return MultivariateDistribution._climb(replace(self, latent=near), point, scale)
 
     def _mode_starts(self, draws: Floats) -> Floats:

@@ -15,9 +15,9 @@ from scipy.special import expit, logit
 
 from .._core.arrays import Bounds, Floats
 from .._core.saving import Saved
+from .preparation import FURTHEST
 from .transforms import Transform, apply, invert
 
-_FURTHEST = 1e100  # in scales; every density is zero there many times over
 LOGISTIC_BREAKS = np.array([-700, -200, -60, -30, -15, -7, -3, 0, 3, 7, 15, 30, 60, 200, 700.0])
 
 
@@ -46,7 +46,7 @@ class Feature(Saved, ABC):
         return False
 
     @cached_property
-    def _is_bounded(self) -> bool:
+    def is_bounded(self) -> bool:
         return bool(np.isfinite(self.support).any())
 
     @cached_property
@@ -55,16 +55,16 @@ class Feature(Saved, ABC):
 
     def standardise(self, x: Floats) -> Floats:
         # A feature in its own units has no scale to be far in.
-        reach = 1e308 if (self.origin, self.scale) == (0, 1) else min(_FURTHEST * self.scale, 1e308)
+        reach = 1e308 if (self.origin, self.scale) == (0, 1) else min(FURTHEST * self.scale, 1e308)
         return np.minimum(np.maximum(x - self.origin, -reach), reach) / self.scale
 
     def restore(self, t: Floats) -> Floats:
         x = self.origin + self.scale * t
-        return x.clip(*self.support) if self._is_bounded else x
+        return x.clip(*self.support) if self.is_bounded else x
 
     def encode(self, x: Floats) -> Encoded:
         encoded = self.encode_standardised(self.standardise(self._off_the_bounds(x)))
-        if self._is_bounded:
+        if self.is_bounded:
             encoded.log_slopes[(x < self.support[0]) | (x > self.support[1])] = -np.inf
         return encoded
 

@@ -13,11 +13,10 @@ from .feature import ContinuousFeature, Feature, FeatureMap
 from .grid import Grid
 from .heaping import Heaping, find_heaping
 from .levels import FeatureSpec, Levels, read_feature
-from .long_tails import choose_asinh, worthwhile_heaping
+from .long_tails import choose_asinh, transform_penalty, worthwhile_heaping
 from .preparation import PreparedTable, Values, robust_frame, standardise
 from .transforms import Transform, apply
 
-_LEAST_HEAPING_GAIN = 8  # in total log-likelihood
 _JUST_INSIDE = 1e-3  # in insets, for a row that rounding has put on or past a bound
 
 
@@ -81,7 +80,7 @@ def _heaping(feature: Feature, values: Values, spec: FeatureSpec, size: float) -
     cells = values.standardised[kept, None] + values.resolution * np.array([-0.5, 0.5])
     cells = apply(feature.transforms, cells.clip(*values.standardise(spec.support)).ravel())[0]
     heaping = find_heaping(cells.reshape(-1, 2), values.shares[kept], values.counts[kept])
-    return heaping if heaping is not None and heaping.gain * size > _LEAST_HEAPING_GAIN else None
+    return heaping if heaping is not None and heaping.gain > transform_penalty(size) else None
 
 
 def encode_spread(table: PreparedTable, feature_map: FeatureMap) -> tuple[Data, Floats]:

@@ -10,7 +10,7 @@ from .._core.saving import Saved
 _MOST_DECIMALS = 6
 _SPARE_DIGITS = 30  # how many rounding errors a step must be long
 _FINE_DIGITS = 2**10  # those of a draw are uniform noise
-_ON_GRID = 0.01  # in steps
+ON_GRID = 0.01  # in steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +52,8 @@ class Grid(Saved, kind="value_grid"):
         """Its outermost points between two bounds."""
         if not self.step:
             return low, high
-        first = np.ceil((low - self.anchor) / self.step - _ON_GRID)
-        last = np.floor((high - self.anchor) / self.step + _ON_GRID)
+        first = np.ceil((low - self.anchor) / self.step - ON_GRID)
+        last = np.floor((high - self.anchor) / self.step + ON_GRID)
         ends = Grid(self.step, self.anchor, self.decimals).snap(
             self.anchor + self.step * np.array([first, last])
         )
@@ -74,6 +74,6 @@ def find_grid(values: Floats, precision: float, tied: bool) -> Grid:
     if tied and len(values) > 1 and np.diff(values).min() > _SPARE_DIGITS * noise:
         steps = np.append(0, np.round(np.diff(values) / np.diff(values).min()).cumsum())
         step = np.ptp(values) / steps[-1]
-        if np.abs(values[0] + step * steps - values).max() < _ON_GRID * step:
+        if np.abs(values[0] + step * steps - values).max() < ON_GRID * step:
             return Grid(float(step), float(values[0]))
     return Grid()

@@ -1,16 +1,16 @@
 """Heaping: values that are reported far more often than their neighbours, such as prices in 99.
 
-A value seen c times keeps trust * (c - discount) of them in its own cell, and the rest is smoothed
-by a kernel. This is the absolute discounting of Ney, Essen and Kneser (1994), with both constants
-chosen by leave-one-out likelihood. A `Stretch` takes that density to the wholly smoothed one, so a
+A value seen c times keeps trust * (c - 3/4) of them in its own cell, and the rest is smoothed by a
+kernel. This is the absolute discounting of Ney, Essen and Kneser (1994), with the trust chosen by
+leave-one-out likelihood. A `Stretch` takes that density to the wholly smoothed one, so a
 model sees no heaps, and its draws get them back.
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import minimize_scalar
 
 from .._core.arrays import Floats
 from .transforms import Stretch
@@ -19,7 +19,7 @@ _BANDWIDTH = 0.25  # in the column's scale, or in steps if those are longer
 _BINS_PER_BANDWIDTH = 6
 _FURTHEST = 100  # in scales: a tie beyond gets a component of its own anyway
 _EVEN_SHARE = 1e-3  # keeps both marginals rising
-_TRUSTS, _DISCOUNTS = (0.25, 0.5, 0.75, 0.9, 1.0), (0.1, 0.4, 0.8, 1.3, 1.9)
+_DISCOUNT = 0.75
 
 
 class Heaping(NamedTuple):
@@ -47,26 +47,24 @@ def find_heaping(cells: Floats, shares: Floats, counts: Floats) -> Heaping | Non
         masses = gaussian_filter1d(np.bincount(bins, weights, len(edges) - 1), spread)
         return masses + _EVEN_SHARE * shares.sum() / len(masses)
 
-    def kept(seen: Floats, trust: float, discount: float) -> Floats:
-        return shares / counts * np.where(seen > 1, trust * (seen - discount), 0)
+    def kept(seen: Floats, trust: float) -> Floats:
+        return shares / counts * np.where(seen > 1, trust * (seen - _DISCOUNT), 0)
 
     marginal = smoothed(shares)
 
-    def gain(seen: Floats, *setting: float) -> float:
-        rest = smoothed(shares - kept(counts, *setting))[bins]
-        return float(
-            shares @ np.log((kept(seen, *setting) * width / widths + rest) / marginal[bins])
-        )
+    def gain(seen: Floats, trust: float) -> float:
+        rest = smoothed(shares - kept(counts, trust))[bins]
+        return float(shares @ np.log((kept(seen, trust) * width / widths + rest) / marginal[bins]))
 
-    best = max(product(_TRUSTS, _DISCOUNTS), key=lambda setting: gain(counts - 1, *setting))
-    own = kept(counts, *best)
+    best = minimize_scalar(lambda trust: -gain(counts - 1, trust), bounds=(0, 1)).x.round(2)
+    own = kept(counts, best)
     knots = np.union1d(cells[own > 0], edges)
     heaped = np.interp(knots, edges, np.append(0, smoothed(shares - own).cumsum()))
     heaped += _ramps(knots, cells[own > 0], own[own > 0])
     images = np.interp(heaped, np.append(0, marginal.cumsum()), edges)
     rising = np.append(True, np.diff(np.maximum.accumulate(images)) > 0)
-    honest = gain(counts - 1, *best)
-    return Heaping(Stretch(knots[rising], images[rising]), honest, gain(counts, *best) - honest)
+    honest = gain(counts - 1, best)
+    return Heaping(Stretch(knots[rising], images[rising]), honest, gain(counts, best) - honest)
 
 
 def _ramps(knots: Floats, cells: Floats, masses: Floats) -> Floats:

@@ -10,9 +10,9 @@ from .._core.arrays import Floats
 from .._core.checks import is_missing, missing_mask
 from .._core.containers import EXACT_INTEGERS, DataType
 from .column import Column, as_items, distinct, temporal_kind, value_of
+from .levels import FEW_VALUES
 
 _IDENTIFIER_SHARE, _FEWEST_FOR_IDENTIFIER = 0.9, 20  # of the cells have a category of their own
-_FEWEST_NUMBERS = 10  # distinct ones; with fewer, as in "1", "2", "3+", they may well be categories
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d\d(\d\d)?\b")
 
 
@@ -87,7 +87,8 @@ def _objection(column: Column, frequencies: Floats, dtype: DataType) -> tuple[st
         is_number = np.array([isinstance(value_of(item), numbers.Real) for item in items])
         is_mixed = 0 < is_text.sum() < len(items)
         words = [item for item, own in zip(items, is_number) if not own and not is_missing(item)]
-        if words and is_number.sum() > max(_FEWEST_NUMBERS, len(words)):
+        # Few numbers, as in "1", "2", "3+", may well be categories.
+        if words and is_number.sum() > max(FEW_VALUES, len(words)):
             return (
                 f"X has numbers in {name} with text among them, such as {words[0]!r}, which makes "
                 "every number a category. Convert it, as with pandas.to_numeric(column, "

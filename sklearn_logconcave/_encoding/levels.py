@@ -8,19 +8,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.arrays import Bounds, Floats
 from .feature import AS_GIVEN, ContinuousFeature, DiscreteFeature, Feature
-from .grid import Grid, find_grid
+from .grid import ON_GRID, Grid, find_grid
 from .preparation import GRAIN, Values
 from .transforms import Bound, Stretch, Transform, apply
 
-_FEW_VALUES = 10  # up to which each is a level
+FEW_VALUES = 10  # up to which each is a level
 _ROWS_PER_LEVEL = 8
 _UNSEEN_ROWS = 0.3  # expected among as many rows again, besides one for each value seen once
 # A point mass: its least share of the rows, and how many times as frequent as the values around it.
-_MASS_SHARE, _MASS_RATIO, _MAX_MASSES = 0.02, 6, 5
+_MASS_SHARE, _MASS_RATIO = 0.02, 6
 _BOUND_SHARE = 0.1  # of the rows lie where the transform at a bound bends, and of that at its edge
 _PILED = 3  # rows on the least or the greatest value, from which draws end there
-_BINS = 4  # on either side of a tie that holds most rows
-_HALF_STEP = 0.5001  # and a little for rounding
 
 # Which numeric values may be levels; each includes those before it.
 Levels = Literal["none", "constant", "few values", "point masses"]
@@ -54,7 +52,7 @@ def read_feature(
 
     masses = _point_masses(values) if values.resolution else np.empty(0, dtype=np.intp)
     exact = masses[values.repeats[masses] >= _ROWS_PER_LEVEL]
-    reach = values.resolution * values.scale * _HALF_STEP
+    reach = values.resolution * values.scale * (0.5 + ON_GRID)
     with_masses = replace(grid, levels=values.given[exact], reach=reach)
     if not one_density:
         return _continuous(values, spec, masses), with_masses
@@ -69,7 +67,7 @@ def read_feature(
 
 def _has_few_values(values: Values, spec: FeatureSpec) -> bool:
     count = len(values.given)
-    few = count <= min(_FEW_VALUES, values.counts.sum() / _ROWS_PER_LEVEL)
+    few = count <= min(FEW_VALUES, values.counts.sum() / _ROWS_PER_LEVEL)
     return count == 1 or bool(few and values.resolution and spec.type != "continuous")
 
 
@@ -80,10 +78,12 @@ def _point_masses(values: Values) -> np.ndarray:
     is_frequent = counts >= max(_MASS_SHARE * counts.sum(), _ROWS_PER_LEVEL)
     frequent = np.flatnonzero(is_frequent)
     # Where many values are frequent, that is heaping, which keeps their order.
-    usual = np.maximum(np.median(around[frequent], axis=1), np.sort(counts)[-_MAX_MASSES - 1 :][0])
+    usual = np.maximum(
+        np.median(around[frequent], axis=1), np.sort(counts)[-FEW_VALUES // 2 - 1 :][0]
+    )
     spikes = frequent[counts[frequent] > _MASS_RATIO * usual]
     distances = np.abs(t[:, None] - t[spikes]).min(axis=1, initial=np.inf)
-    is_near = distances <= _HALF_STEP * values.resolution
+    is_near = distances <= (0.5 + ON_GRID) * values.resolution
     return np.flatnonzero(is_near & (counts >= _ROWS_PER_LEVEL))
 
 
@@ -115,7 +115,7 @@ def _binned(values: Values, spec: FeatureSpec, masses: np.ndarray) -> DiscreteFe
     edges = [cells[masses].ravel(), cells[:1, 0], cells[-1:, 1]]
     for side in np.arange(tie), np.arange(tie + 1, len(cells)):
         counts = values.counts[side]
-        n_bins = np.clip(counts.sum() // _ROWS_PER_LEVEL, 1, _BINS)
+        n_bins = np.clip(counts.sum() // _ROWS_PER_LEVEL, 1, FEW_VALUES // 2)
         bins = (counts.cumsum() - counts) * n_bins // max(counts.sum(), 1)
         edges.append(cells[side[1:][np.diff(bins) > 0], 0])
     borders = np.unique(np.concatenate(edges))

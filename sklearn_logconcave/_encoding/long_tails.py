@@ -23,6 +23,7 @@ from .._base.selection import (
 from .._core.arrays import Floats
 from .._core.sample_size import lightest_rows, negligible_mass
 from .._latent_class.gaussian import roughly_imputed, small_model
+from .._latent_class.priors import FEWEST_ROWS, RIDGE
 from .._univariate.sample import merge_ties
 from .._univariate.solvers.active_set import active_set
 from .feature import ContinuousFeature, FeatureMap
@@ -30,13 +31,15 @@ from .heaping import Heaping
 from .preparation import robust_frame, standardise
 from .transforms import Asinh
 
-_FEWEST_ROWS = 18
 _WIDTHS = np.geomspace(1e-3, 3, 8)  # of an asinh, in the feature's scale
 _REACH = 5  # times the furthest row, to which an asinh bends
 _SWEEPS = 2
-_PENALTY = 3.0  # of a transform, in total log-likelihood
-_PENALTY_PER_ROW = {"density": 0.003, "classifier": 0.05}
-_RIDGE = 1e-9
+_CLEAR_GAIN = 0.05  # in mean log-likelihood, that a classifier asks besides
+
+
+def transform_penalty(size: float) -> float:
+    """In mean log-likelihood: Schwarz's, for two parameters."""
+    return float(np.log(size) / size)
 
 
 def _members(imputed: Data, generator: np.random.Generator) -> Floats:
@@ -56,7 +59,7 @@ def _predictability(candidates: Floats, others: Floats, members: Floats, size: f
         residuals.append(((targets - targets @ basis @ basis.T) ** 2).sum(axis=1))
     # Each component borrows the rows that its regression has used up, at the common variance.
     masses, borrowed = members.sum(axis=1)[:, None], design.shape[1] / size
-    common = np.sum(residuals, axis=0) / masses.sum() + _RIDGE * candidates.var(axis=1) + 1e-300
+    common = np.sum(residuals, axis=0) / masses.sum() + RIDGE * candidates.var(axis=1) + 1e-300
     variances = (np.array(residuals) + borrowed * common) / (masses + borrowed)
     return -0.5 * (masses * np.log(variances)).sum(axis=0)
 
@@ -99,7 +102,7 @@ class _Search:
         seen, size = self._seen[j], self._data.size
         values = _predictability(self._images[j][:, seen], others[seen], members[:, seen], size)
         values += self._log_slopes[j] @ self._data.shares
-        values[1:] -= _PENALTY / size + _PENALTY_PER_ROW["density"]
+        values[1:] -= transform_penalty(size)
         return int(values.argmax())
 
     def alone(self) -> list[int]:
@@ -110,6 +113,7 @@ class _Search:
         ]
 
     def refined(self, choice: Sequence[int], generator: np.random.Generator) -> list[int]:
+        """Each feature in turn gets the transform that the others predict best."""
         choice = list(choice)
         for _ in range(_SWEEPS):
             imputed = roughly_imputed(self.rows(choice)[0], (), generator)
@@ -127,7 +131,7 @@ def choose_asinh(
     d, kept = data.X.shape[1], generator.permutation(len(data.X))[:PILOT_ROWS]
     seen = ~np.isnan(data.X.T)
     sample, groups = data.take(kept), np.unique(groups[kept], return_inverse=True)[1]
-    if not d or seen[:, kept].sum(axis=1).min() < 2 or groups.max() < _FEWEST_ROWS:
+    if not d or seen[:, kept].sum(axis=1).min() < 2 or groups.max() < N_FOLDS * FEWEST_ROWS:
         return [None] * d
     candidates = [_candidates(z[own], data.shares[own]) for z, own in zip(data.X.T, seen)]
     search = _Search(sample, candidates)
@@ -199,7 +203,7 @@ def with_short_tails(
         asinh = Asinh(0.0, 1.0, float(_REACH * np.abs(t).max()))
         members = (labels[seen] == label for label in range(len(classes)))
         gain = sum(_log_concave_gain(asinh, t[own], weights[own]) for own in members)
-        if gain > _PENALTY / size + _PENALTY_PER_ROW["classifier"]:
+        if gain > transform_penalty(size) + _CLEAR_GAIN:
             features[j] = ContinuousFeature(float(origin), float(scale), transforms=(asinh,))
     return FeatureMap(tuple(features))
 

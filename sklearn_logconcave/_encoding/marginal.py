@@ -49,6 +49,14 @@ class FeatureMarginal(UnivariateDistribution, kind="feature_marginal"):
         low, high = self.support()
         return np.where(x <= low, 0.0, np.where(x >= high, 1.0, np.minimum(total, 1)))
 
+    def _ppf(self, q: Floats) -> Floats:
+        feature, density = self.feature, self.density
+        if density is None or len(feature.cells) or feature.is_bounded:
+            return super()._ppf(q)
+        # Quantiles pass through a monotone transform.
+        z = self.sign * (density if self.sign > 0 else density._mirror)._ppf(q)
+        return self.sign * feature.decode(z, q, q)
+
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         continuous = levels = np.zeros(count)
         if self.density is not None:

@@ -12,8 +12,8 @@ from .._core.ties import lattice_step, resolution_of, spread_ties
 
 # Standardised values are rounded to this, so that the columns' units cannot change a single bit.
 GRAIN = 2.0**-28
-_FURTHEST = 1e50  # in scales; the squares of squares must be numbers
-_MOST_COPIES = 100_000  # rows that counts are unfolded into
+FURTHEST = 1e50  # in scales; the squares of squares must be numbers
+MAX_FITTED_ROWS = 100_000  # that counts are unfolded into, and that a fold is trained on
 _ROUNDING = 1e-15  # values this near, relative to their size, are one
 _DEVIATIONS_PER_MAD = 1.5
 _ACCIDENTAL = 10  # times the typical count: a row so frequent is no accidental duplicate
@@ -91,7 +91,7 @@ def robust_frame(X: Floats, shares: Floats) -> tuple[Floats, Floats]:
 
 def standardise(X: Floats, origin: Floats, scale: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return np.round(((X - origin) / scale).clip(-_FURTHEST, _FURTHEST) / GRAIN) * GRAIN
+        return np.round(((X - origin) / scale).clip(-FURTHEST, FURTHEST) / GRAIN) * GRAIN
 
 
 def prepare_table(
@@ -144,7 +144,9 @@ def _distinct_rows(data: Data) -> tuple[Data, np.ndarray]:
     counts = np.add.reduceat(seen, firsts)
     kept = np.flatnonzero(~lightest_rows(shares, negligible_mass(data.size)))
     copies = (
-        np.round(counts[kept] * min(_MOST_COPIES / counts[kept].sum(), 1)).clip(1).astype(np.intp)
+        np.round(counts[kept] * min(MAX_FITTED_ROWS / counts[kept].sum(), 1))
+        .clip(1)
+        .astype(np.intp)
     )
 
     source = np.repeat(kept, copies)

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from math import isqrt
 
 import numpy as np
 
@@ -22,7 +23,6 @@ _EXPECTED_BREAKS = 10  # by chance, from which none at all is a rule
 _REACH = 0.5  # of a column's range, that draws may go beyond it
 _LONE_PAIRS = 0.01  # of the rows; with more pairs that were seen once, new ones are to be expected
 _ROUNDING = 1e-10  # of a sum, relative to its terms
-_SCREENING_ROWS = 50  # that spare most pairs of columns a look at all the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +181,7 @@ def _range(x: Floats, feature: int, column: Column) -> Range:
 def _orders(
     X: Floats, counts: Floats, columns: Sequence[Column], numeric: list[int]
 ) -> Iterator[Order]:
-    some = X[:: len(X) // _SCREENING_ROWS + 1]
+    some = X[:: isqrt(len(X))]  # these spare most pairs of columns a look at all the rows
     for i in numeric:
         for j in np.array(numeric)[~(some[:, [i]] > some[:, numeric]).any(axis=0)].tolist():
             units = {(columns[k].temporal, columns[k].offset) for k in (i, j)}

@@ -15,8 +15,8 @@ from .._multivariate.geometry.frame import invert_frame, log_abs_determinant
 from .._packed.components import (
     ALONE,
     GAUSSIAN,
-    HELD_OUT,
     INDEPENDENT,
+    ROUGH,
     Component,
     PackedComponents,
     pack,
@@ -71,7 +71,7 @@ class _Unmixed(MultivariateDistribution):
 
     def _rough_observed_logpdf(self, X: Floats) -> Floats:
         is_complete = not np.isnan(X).any()
-        return self._logpdf(X) if is_complete else self._packed.log_densities(X, HELD_OUT)[:, 0]
+        return self._logpdf(X) if is_complete else self._packed.log_densities(X, ROUGH)[:, 0]
 
     def _draw_missing(self, X: Floats, count: int, seeds: Seeds) -> Floats:
         rows, labels = np.repeat(X, count, axis=0), np.zeros(len(X) * count, dtype=np.intp)

@@ -14,6 +14,7 @@ from .._base.data import Data, FitOptions
 from .._copula.solver import fit_copula
 from .._core.arrays import Floats
 from .._core.checks import UnfittableError
+from .._core.sample_size import negligible_mass
 from .._ica.axes import independent_axes
 from .._ica.distribution import Gaussian
 from .._ica.solver import fit_sources
@@ -24,11 +25,10 @@ from .._packed.components import pack
 from .._univariate.solvers.estimate import Settings
 from .gaussian import MAX_ROWS, GaussianClasses
 from .model import LatentClassModel
+from .priors import FEWEST_ROWS
 
 _MARGINALS = Settings(tol=1e-4)
 _TENT = Options(tol=5e-3, max_iter=12, provisional=True)
-_FEWEST_ROWS = 6
-_EMPTY = 0.5  # rows; a lighter component is left out
 _PRIOR_SHARE = 0.1  # of what the priors added to a Gaussian, that binds a log-concave fit
 
 
@@ -89,7 +89,9 @@ def draw_clusters(
             classes.priors[j],
             classes.probabilities[j],
         )
-        for j in np.flatnonzero(classes.weights >= min(_EMPTY / data.size, classes.weights.max()))
+        for j in np.flatnonzero(
+            classes.weights >= min(negligible_mass(data.size), classes.weights.max())
+        )
     ]
 
 
@@ -126,7 +128,7 @@ def fit_components(
     """A component that has too few or too flat rows for the family stays Gaussian."""
     d = clusters[0].gaussian.n_features
     fits: list[Any] = [cluster.gaussian for cluster in clusters]
-    ample = [j for j, cluster in enumerate(clusters) if d and len(cluster.data.X) >= _FEWEST_ROWS]
+    ample = [j for j, cluster in enumerate(clusters) if d and len(cluster.data.X) > FEWEST_ROWS]
     to_fit = [clusters[j] for j in ample]
     if family == "ica" and d > 1 and ample:
         to_fit = _rotated(to_fit, generator)

@@ -13,7 +13,6 @@ from .._base.data import Data
 from .._core.arrays import Floats
 
 _PRIOR_ROWS = 0.5  # of the whole table's probabilities, in each component's
-_PRIOR_ROWS_PER_LEVEL = 0.1  # or that many for each level, if it is more
 _MAX_COORDINATES = 12  # in which k-means sees one feature's levels
 
 
@@ -26,10 +25,9 @@ class DiscreteFeatures:
         self.n_levels, self._size = n_levels, data.size
         self._firsts = np.cumsum((0, *n_levels))[:-1]
         self.positions = self._positions_of(data.X)
-        least = _PRIOR_ROWS_PER_LEVEL * np.array(n_levels)
         # A level that these rows lack is in others.
         overall = self._normalised(self._counts(self.positions, data.shares) + _PRIOR_ROWS)
-        self._prior = np.repeat(np.maximum(prior_rows, least), n_levels) * overall
+        self._prior = prior_rows * overall
 
     def _positions_of(self, X: Floats) -> np.ndarray:
         """Of the rows' levels in the vector. Any missing one has the position after its end."""

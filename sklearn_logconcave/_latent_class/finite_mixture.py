@@ -2,18 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import reduce
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from .._base.distribution import Distribution
-from .._core.arrays import Floats, log_sum, posterior
+from .._core.arrays import Floats, posterior
 from .._core.random import Seeds, evenly_spaced, pick
 from .._multivariate.distributions.base import MultivariateDistribution
 from .._univariate.distributions.base import UnivariateDistribution
-
-_BLOCK = 16
 
 Component = TypeVar("Component", bound=Distribution)
 
@@ -27,12 +25,8 @@ class _Mixture(Generic[Component]):
         return self._blend(component._logpdf(x) for component in self.components)
 
     def _blend(self, log_densities: Iterable[Floats]) -> Floats:
-        """A few components at a time, so that memory does not grow with their number."""
-        terms = map(np.add, log_densities, np.log(self.weights))
-        total = next(terms)
-        while block := list(islice(terms, _BLOCK)):
-            total = log_sum(np.array([total, *block]))
-        return total
+        """One component at a time, so that memory does not grow with their number."""
+        return reduce(np.logaddexp, map(np.add, log_densities, np.log(self.weights)))
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         labels = generator.choice(len(self.weights), count, p=self.weights)

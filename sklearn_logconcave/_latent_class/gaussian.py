@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from .._base.data import Data
-from .._base.em import Family, Run, run_em
+from .._base.em import MAX_ITER, TOL, Family, Run, run_em
 from .._core.arrays import Floats, one_hot, posterior
 from .._core.random import pick
 from .._packed._normal import Normals
@@ -22,22 +22,12 @@ from ._expectation import conditional_means, expected_statistics
 from .discrete import DiscreteFeatures
 from .kmeans import kmeans
 from .model import LatentClassModel
+from .priors import affordable_components, covariance_priors
 
 Covariance = Literal["full", "tied", "diag"]
 
 MAX_ROWS = 5000  # that a loose run of EM needs
-_TOL, MAX_ITER, _BRIEF_ITER = 1e-3, 20, 7
-_SMALL_COUNT, _ROWS_PER_FEATURE = 6, 24  # the most components of a small model, and rows of each
 _RENEWAL = 4  # steps after which each row looks at all the components again
-
-# Priors keep small and flat components proper. Each fades as the component gains rows.
-_SHAPE_ROWS = 0.2  # rows' worth of the components' common shape, for each feature
-_AMPLE_ROWS = 2  # for each feature; beyond that a component borrows ever less, so it can be thin
-_SPIKE_VARIANCE = 0.1  # over rows squared
-_FEW_ROWS = 6  # at which that has grown to one, so that a stray row gets no peak
-_DIAGONAL_POWER = 6  # of features / rows, for the share of each variance that is added again
-_LEAST_VARIANCE = 1e-8
-_LEAST_RELATIVE_VARIANCE = 1e-10  # keeps the Cholesky factor real beside a far outlier
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +117,7 @@ class GaussianFamily(Family[GaussianClasses]):
         return self._with_priors(weights, means, scatters, self._discrete.from_members(members))
 
     def run(
-        self, start: GaussianClasses, tol: float = _TOL, max_iter: int = MAX_ITER
+        self, start: GaussianClasses, tol: float = TOL, max_iter: int = MAX_ITER
     ) -> Run[GaussianClasses]:
         self._near = np.empty((len(self._shares), len(start.weights) + 1), dtype=np.intc)
         self._steps = 0
@@ -168,31 +158,17 @@ class GaussianFamily(Family[GaussianClasses]):
             scatters = scatters * unit
         scatters = scatters + self._min_scale**2 * unit
         try:
-            priors = _covariance_priors(weights, scatters, rows, self._size)
+            priors = covariance_priors(weights, scatters, rows, self._size)
             factors = np.linalg.cholesky(scatters + priors)
         except np.linalg.LinAlgError:
             # Rounding has left a flat component with a negative variance.
             values, vectors = np.linalg.eigh(scatters)
             scatters = vectors * np.abs(values)[:, None] @ vectors.swapaxes(1, 2)
-            priors = _covariance_priors(weights, scatters, rows, self._size)
+            priors = covariance_priors(weights, scatters, rows, self._size)
             factors = np.linalg.cholesky(scatters + priors)
         roots = np.ascontiguousarray(np.tril(np.linalg.inv(factors)))
         covariances, means = np.ascontiguousarray(scatters + priors), np.ascontiguousarray(means)
         return GaussianClasses(weights, means, covariances, priors, roots, probabilities, n_levels)
-
-
-def _covariance_priors(weights: Floats, scatters: Floats, rows: Floats, size: float) -> Floats:
-    d, rows = scatters.shape[1], rows[:, None, None]
-    # A lone or repeated row's scatter is only rounding, which must not be scaled up to a shape.
-    traces = np.abs(np.trace(scatters, axis1=1, axis2=2))[:, None, None] + _LEAST_VARIANCE
-    # In the common shape, so that a flat direction stays as thin for small components as for large.
-    shape = np.einsum("k,kij->ij", weights, scatters / traces)
-    borrowed = _SHAPE_ROWS * np.minimum(_AMPLE_ROWS * d / rows, 1) * traces
-    spike = np.clip(_FEW_ROWS / rows, _SPIKE_VARIANCE, 1) / rows
-    priors = shape * d * (borrowed + spike) / rows
-    share = np.clip((d / rows) ** _DIAGONAL_POWER / 2, _LEAST_RELATIVE_VARIANCE, 1)
-    ridges = share * (scatters + priors) + _SPIKE_VARIANCE / size**2 + _LEAST_VARIANCE
-    return priors + ridges * np.eye(d)
 
 
 def roughly_imputed(data: Data, n_levels: tuple[int, ...], generator: np.random.Generator) -> Data:
@@ -223,16 +199,16 @@ def fit_from_kmeans(
     covariance: Covariance = "full",
     min_scale: float = 0.0,
 ) -> GaussianClasses:
-    """One brief run of EM. `imputed` holds the same rows as `data`, without NaN."""
+    """One run of EM. `imputed` holds the same rows as `data`, without NaN."""
     labels = kmeans(coordinates_of(imputed, n_levels), data.shares, k, generator)
     family = GaussianFamily(data, n_levels, covariance, min_scale)
-    return family.run(family.start(one_hot(labels, k), imputed.X), max_iter=_BRIEF_ITER).model
+    return family.run(family.start(one_hot(labels, k), imputed.X)).model
 
 
 def small_model(
     data: Data, imputed: Data, n_levels: tuple[int, ...], generator: np.random.Generator
 ) -> GaussianClasses:
-    """As many components as the rows can easily afford, up to a few."""
+    """Far fewer components than the rows could afford."""
     d = data.X.shape[1] - len(n_levels)
-    k = int(np.clip(data.size / (_ROWS_PER_FEATURE * (d + 1)), 1, _SMALL_COUNT))
+    k = affordable_components(np.sqrt(data.size), d)
     return fit_from_kmeans(data, imputed, n_levels, k, generator)

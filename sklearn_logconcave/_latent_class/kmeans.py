@@ -6,9 +6,8 @@ last axis.
 
 import numpy as np
 
+from .._base.em import MAX_ITER
 from .._core.arrays import Floats, one_hot
-
-_MAX_STEPS = 12  # a start need not have converged
 
 
 def seed_centres(columns: Floats, shares: Floats, k: int, generator: np.random.Generator) -> Floats:
@@ -28,7 +27,7 @@ def nearest_centre(columns: Floats, centres: Floats) -> np.ndarray:
 def lloyd(columns: Floats, shares: Floats, centres: Floats) -> tuple[np.ndarray, float]:
     """The labels, and the mean square that their centres explain."""
     centres, labels = np.array(centres), nearest_centre(columns, centres)
-    for _ in range(_MAX_STEPS):
+    for _ in range(MAX_ITER):
         members = one_hot(labels, len(centres)) * shares
         masses = members.sum(axis=1, keepdims=True)
         np.divide(members @ columns.T, masses, out=centres, where=masses > 0)

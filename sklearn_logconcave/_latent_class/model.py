@@ -24,9 +24,8 @@ from .._univariate.distributions.tabulate import tabulate_around
 from .finite_mixture import UnivariateMixture
 
 _TERMS_AT_ONCE = 250_000
-_NEGLIGIBLE_POSTERIOR = 1e-5
-_ALONG_A_LINE = FULL._replace(depth=12)
-_MARGINAL_DRAWS, _MARGINAL_KNOTS, _MARGINAL_TOLERANCE = 2000, 200, 1e-4
+_MARGINAL_DRAWS, _MARGINAL_TOLERANCE = 200, 1e-4
+_ALONG_A_LINE = FULL._replace(depth=ROUGH.depth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,13 +100,11 @@ class LatentClassModel(Saved, kind="latent_class_model"):
         found = self._cumulative[number].searchsorted(uniforms + 2 * labels)
         return found - labels * self.n_levels[number]
 
-    def labels(self, X: Floats, count: int, seeds: Seeds, accuracy: Accuracy = FULL) -> np.ndarray:
+    def labels(self, X: Floats, count: int, seeds: Seeds) -> np.ndarray:
         """Shape (n, count): components drawn from each row's posterior."""
 
         def picks(rows: np.ndarray) -> np.ndarray:
-            return pick(
-                posterior(self.log_joint(X[rows], accuracy)), evenly_spaced(seeds[rows], count, 20)
-            )
+            return pick(posterior(self.log_joint(X[rows])), evenly_spaced(seeds[rows], count, 20))
 
         return map_rows(picks, np.arange(len(X)), self._rows_at_once(count))
 
@@ -127,10 +124,9 @@ class LatentClassModel(Saved, kind="latent_class_model"):
             draws[missing, :, d + number] = self._levels(number, labels[missing], uniforms)
         return draws
 
-    def reweighted(self, weights: Floats) -> "LatentClassModel":
-        """Without the components of no weight, and the heaviest first."""
-        kept = np.argsort(-weights, kind="stable")
-        kept = kept[weights[kept] > 0]
+    def most_likely(self, shares: Floats, least: float = 0.0) -> "LatentClassModel":
+        """Those whose `shares` exceed `least`; the largest first, so that more can be skipped."""
+        kept = np.argsort(-shares, kind="stable")[: np.sum(shares > least)]
         packed, others = kept[kept < len(self.packed)], kept[kept >= len(self.packed)]
         kept = np.append(packed, others)
         components = (
@@ -138,24 +134,25 @@ class LatentClassModel(Saved, kind="latent_class_model"):
             tuple(self.others[j - len(self.packed)] for j in others),
         )
         return LatentClassModel(
-            weights[kept] / weights[kept].sum(),
+            self.weights[kept] / self.weights[kept].sum(),
             self.probabilities[kept],
             self.n_levels,
             *components,
         )
 
+    def near(self, shares: Floats) -> "LatentClassModel":
+        """Only the components that matter at a row, whose posterior is given."""
+        return self.most_likely(shares, np.exp(-ROUGH.depth))
+
     def continuous_line(self, row: Floats, feature: int) -> UnivariateDistribution:
         """The distribution of one continuous feature, given what a row holds."""
-        shares = posterior(self.log_joint(row[None], ROUGH))[0]
+        shares = posterior(self.log_joint(row[None], ROUGH))
         if np.isnan(row[: self.d]).all():
-            return replace(self, weights=shares).marginal(feature)
-        near = self.reweighted(self.weights * (shares > _NEGLIGIBLE_POSTERIOR))
-        labels = near.labels(row[None], LINE_DRAWS, FIXED_SEED, ROUGH)
-        draws = near.complete(row[None], labels, FIXED_SEED)[0, :, feature]
-        n_missing = np.isnan(row[: self.d]).sum()
-        return tabulate_line(
-            partial(near.log_density, accuracy=_ALONG_A_LINE), row, feature, draws, n_missing
-        )
+            return replace(self, weights=shares[0]).marginal(feature)
+        labels = pick(shares, evenly_spaced(FIXED_SEED, LINE_DRAWS, 20))
+        draws = self.complete(row[None], labels, FIXED_SEED)[0, :, feature]
+        log_density = partial(self.near(shares[0]).log_density, accuracy=_ALONG_A_LINE)
+        return tabulate_line(log_density, row, feature, draws, np.isnan(row[: self.d]).sum())
 
     def marginal(self, feature: int) -> UnivariateDistribution:
         others = tuple(other._marginal(feature) for other in self.others)
@@ -164,10 +161,8 @@ class LatentClassModel(Saved, kind="latent_class_model"):
         packed, order = self.packed.of_feature(feature)
         weights = np.append(self.weights[order], self.weights[len(packed) :])
         margin = LatentClassModel(weights, self.probabilities, (), packed, others)
-        draws = np.sort(margin.draw(_MARGINAL_DRAWS, np.random.default_rng(0))[:, 0])
-        points = np.concatenate(
-            [draws[:: _MARGINAL_DRAWS // _MARGINAL_KNOTS], draws[-1:], packed.centres()[:, 0]]
-        )
+        draws = margin.draw(_MARGINAL_DRAWS, np.random.default_rng(0))
+        points = np.append(draws, packed.centres())
         return tabulate_around(
             lambda x: margin.log_density(x[:, None], _ALONG_A_LINE), points, _MARGINAL_TOLERANCE
         )

@@ -13,12 +13,10 @@ from scipy.special import xlogy
 
 from .._base.data import Data
 from .._core.arrays import Floats
+from .priors import BORROWED_ROWS, FEWEST_ROWS, RIDGE
 
 _TRIALS = 24  # splits for each node. They are random, so that the folds' models differ
 _MOST_ROWS = 400  # of a node, on which its splits are judged
-_FEWEST_ROWS = 5  # on either side
-_BORROWED_ROWS = 0.3  # of the node's covariance in each side's, for each feature and two more
-_RIDGE = 1e-9
 
 
 class _Split(NamedTuple):
@@ -28,16 +26,23 @@ class _Split(NamedTuple):
 
 
 def tree_labels(
-    data: Data, n_levels: tuple[int, ...], k: int, generator: np.random.Generator
+    data: Data,
+    n_levels: tuple[int, ...],
+    k: int,
+    generator: np.random.Generator,
+    strata: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The labels of up to k leaves. The rows are shuffled, and only their levels can be NaN."""
-    X, weights = data.X, data.shares * data.size
-    labels, splits = np.zeros(len(X), dtype=np.intp), list[_Split]()
-    changed = [0]
-    for new in range(1, k):
+    """The labels of up to k leaves. The rows are shuffled, and only their levels can be NaN.
+
+    With `strata`, each of their values is a leaf to begin with.
+    """
+    X, weights, splits = data.X, data.shares * data.size, list[_Split]()
+    labels = np.unique(np.zeros(len(X)) if strata is None else strata, return_inverse=True)[1]
+    changed = list(range(labels.max() + 1))
+    for new in range(len(changed), k):
         for node in changed:
             rows = np.flatnonzero(labels == node)
-            if len(rows) >= 2 * _FEWEST_ROWS:
+            if len(rows) >= 2 * FEWEST_ROWS:
                 gain, column, value = _best_split(
                     X, n_levels, weights, rows[:_MOST_ROWS], generator
                 )
@@ -65,7 +70,7 @@ def _best_split(
     sides = X.T[columns] <= values[:, None]
     counts = sides.sum(axis=1)
     gains = np.full(_TRIALS, -np.inf)
-    usable = np.minimum(counts, len(X) - counts) >= _FEWEST_ROWS
+    usable = np.minimum(counts, len(X) - counts) >= FEWEST_ROWS
     gains[usable] = _gains(X, n_levels, weights[rows], sides[usable])
     best = gains.argmax()
     return gains[best], columns[best], values[best]
@@ -91,8 +96,8 @@ def _normal_likelihoods(X: Floats, members: Floats) -> Floats:
     sums = members @ offsets
     scatters = (members[:, None] * np.ascontiguousarray(offsets.T)) @ offsets
     scatters -= sums[:, None] * sums[:, :, None] / masses
-    common, borrowed = scatters[-1] / masses[-1], _BORROWED_ROWS * (d + 2)
-    common += np.diag(_RIDGE * (np.diag(common) + _RIDGE))
+    common, borrowed = scatters[-1] / masses[-1], BORROWED_ROWS * (d + 2)
+    common += np.diag(RIDGE * (np.diag(common) + RIDGE))
     covariances = (scatters + borrowed * common) / (masses + borrowed)
     return -0.5 * masses.ravel() * np.linalg.slogdet(covariances)[1]
 

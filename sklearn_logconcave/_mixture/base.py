@@ -11,12 +11,11 @@ from .._core.arrays import Floats
 from .._core.checks import check_option
 from .._encoding.feature import FeatureMap
 from .._encoding.preparation import PreparedTable, prepare_table
+from .._latent_class.priors import LEAST_SCALE
 from .._nesting.estimator import MetaEstimator
 from .._nesting.nested import scores_of
 from .components import FAMILIES, MAX_EXACT_FEATURES, family_of
 from .product import ProductDensity
-
-_FLAT_SCALE = 1e-4  # of a feature's own
 
 
 class GroupEstimator(MetaEstimator):
@@ -99,7 +98,7 @@ def _equal(first: Any, second: Any) -> bool:
 
 def min_scales_of(table: PreparedTable, feature_map: FeatureMap) -> Floats:
     """Of a cluster in each continuous feature. Half a step keeps probabilities under one."""
-    return np.maximum(table.resolution / 2, _FLAT_SCALE * table.scale)[feature_map.continuous]
+    return np.maximum(table.resolution / 2, LEAST_SCALE * table.scale)[feature_map.continuous]
 
 
 def scale_doubts(template: Any, data: Data) -> Iterable[str]:

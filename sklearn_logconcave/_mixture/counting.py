@@ -9,18 +9,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.em import TO_CONVERGENCE
 from .._base.selection import first_adequate, growing_counts, mean_and_error, out_of_fold
 from .._core.arrays import Floats, log_sum
 from .._latent_class.components import draw_clusters, fit_components
 from .._latent_class.gaussian import Covariance, GaussianClasses, GaussianFamily
+from .._latent_class.priors import MAX_COMPONENTS, affordable_components
 from .initialisation import distinct_starts
 from .pilot import Pilot, Start
 from .selection import REDRAWS, best_start, held_out_scores
 
-_TOL = 1e-4
 _ERRORS = 1.5  # by which more components must lead
-_MAX_COMPONENTS = 50
-_ROWS_PER_FEATURE = 3  # that a component needs, on average
 _PATIENCE = 2  # counts without a lead
 
 
@@ -32,7 +31,7 @@ def choose_count(
     Counts grow by a factor while that gains, and then those beside the chosen one are bisected.
     """
     data, scores, gaussian, summary = pilot.data, {}, {}, {}
-    limit = min(n_distinct, _MAX_COMPONENTS, int(data.size / (_ROWS_PER_FEATURE * (pilot.d + 1))))
+    limit = min(n_distinct, MAX_COMPONENTS, affordable_components(data.size, pilot.d))
 
     def chosen_with(k: int) -> int:
         of_gaussians, of_best = _count_scores(pilot, k, families)
@@ -81,7 +80,11 @@ def _gaussians(pilot: Pilot, start: Start, covariance: Covariance) -> list[Gauss
     members, models = pilot.responsibilities(start), []
     for train, _ in pilot.splits:
         family = GaussianFamily(pilot.data.take(train), pilot.n_levels, covariance)
-        models.append(family.run(family.start(members[:, train], pilot.imputed[train]), _TOL).model)
+        models.append(
+            family.run(
+                family.start(members[:, train], pilot.imputed[train]), TO_CONVERGENCE[0]
+            ).model
+        )
     return models
 
 

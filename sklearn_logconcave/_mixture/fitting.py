@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from .._base.data import Data
+from .._base.em import TOL
 from .._core.arrays import Floats, weighted_covariance
 from .._core.checks import UnfittableError
 from .._core.parallel import map_tasks
@@ -47,9 +48,6 @@ from .log_concave_em import LogConcaveFamily, Result
 from .pilot import Pilot, Start, hardened
 from .product import ProductDensity
 from .selection import Choice, choose_family, choose_start
-
-_TOL = 1e-3  # as in GaussianMixture: smaller gains mostly harden the edges
-_COMPONENT_TOL = 1e-3  # of a default exact component: EM itself stops further from its optimum
 
 
 class Entry(NamedTuple):
@@ -209,7 +207,7 @@ class MixtureProblem:
     def _fitters(self, k: int, data: Data, family: str, has_min_scales: bool) -> list[Fitter]:
         default = FAMILIES[family]()
         if family == "exact" and k > 1:
-            default.tol = _COMPONENT_TOL
+            default.tol = TOL  # EM itself stops further from its optimum
         fitters = [self._fitter(entry, data, default, has_min_scales) for entry in self.entries]
         return fitters * (k // len(fitters))
 
@@ -240,7 +238,7 @@ class MixtureProblem:
         if self.mixture.tol is not None:
             return self.mixture.tol
         drifts = self._d > 2 or (self._d == 2 and family != "exact")
-        return max(_TOL, drifts * self._d / self.data.size)
+        return max(TOL, drifts * self._d / self.data.size)
 
     def resume(self, weights: Floats, earlier: list[Any], has_min_scales: bool) -> Outcome:
         """From the components of an earlier fit, which has the same features."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._base.data import Data, FitOptions
+from .._base.em import TO_CONVERGENCE
 from .._core.arrays import Floats, one_hot, weighted_quantile, weighted_sum
 from .._core.checks import as_finite, as_probabilities
 from .._encoding.preparation import standardise
@@ -18,7 +19,6 @@ from .log_concave_em import LogConcaveFamily
 from .pilot import Pilot, Start
 
 _TAIL_SHARE = 0.1  # of a cluster's rows, that a component beside fixed ones starts from
-_GAUSSIAN_EM = 1e-6, 200  # tolerance and steps
 
 
 class GivenStart(NamedTuple):
@@ -64,11 +64,7 @@ def start_from_means(pilot: Pilot, means: Floats) -> Start:
 
 def start_from_labels(pilot: Pilot, rows: Data, labels: np.ndarray, k: int) -> Start:
     """`rows` are standardised. A component without a labelled row starts far from the rest."""
-    rows = rows._replace(
-        X=pilot.start(np.zeros(len(pilot.data.X), dtype=np.intp), 1).classes.impute(
-            rows.X, pilot.generator
-        )
-    )
+    rows = rows._replace(X=pilot.single().classes.impute(rows.X, pilot.generator))
     labels = np.array(labels)
 
     def gaussians(labels: np.ndarray) -> GaussianClasses:
@@ -128,7 +124,7 @@ def beside_fixed(
             responsibilities[j] *= is_tail / _TAIL_SHARE
     fitters = [fixed.get(j) or _gaussian_fitter(pilot) for j in range(k)]
     responsibilities /= responsibilities.sum(axis=0)
-    return LogConcaveFamily(fitters, data).run(responsibilities, *_GAUSSIAN_EM).responsibilities
+    return LogConcaveFamily(fitters, data).run(responsibilities, *TO_CONVERGENCE).responsibilities
 
 
 def _gaussian_fitter(pilot: Pilot) -> Fitter:

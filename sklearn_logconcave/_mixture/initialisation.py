@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist
 from sklearn.cluster import SpectralClustering
 from sklearn.metrics import pairwise_distances_argmin
 
+from .._base.em import TO_CONVERGENCE
 from .._base.selection import PILOT_ROWS
 from .._core.arrays import Floats, one_hot
 from .._latent_class.gaussian import GaussianClasses, GaussianFamily
@@ -18,10 +19,8 @@ from .pilot import Pilot, Start
 METHODS = ("auto", "kmeans", "hierarchical", "gaussian", "random", "k-means++", "random_from_data")
 _KMEANS_RUNS = 5
 _ROWS, _ROWS_PER_CLUSTER = 700, 50  # that a tree or a graph is built on
-_LEAST_EIGENVALUE = 1e-4  # of the largest, in whitening
 _NEIGHBOURS = 12
 _DIFFERENCE = 0.12  # of an average cluster's rows, from which two partitions count as two
-_FULL_EM = 3e-5, 100  # tolerance and steps
 
 
 def named_start(pilot: Pilot, k: int, method: str, restart: bool) -> Start:
@@ -34,7 +33,7 @@ def named_start(pilot: Pilot, k: int, method: str, restart: bool) -> Start:
         labels = _ward_labels(columns, k, max(count, k, 2), generator)
     elif method == "gaussian":
         labels = kmeans(columns, shares, k, generator, 1 if restart else _KMEANS_RUNS)
-        return Start(pilot.gaussian.run(pilot.start(labels, k).classes, *_FULL_EM).model)
+        return Start(pilot.gaussian.run(pilot.start(labels, k).classes, *TO_CONVERGENCE).model)
     elif method == "k-means++":
         labels = nearest_centre(columns, seed_centres(columns, shares, k, generator))
     else:
@@ -51,7 +50,7 @@ def distinct_starts(pilot: Pilot, k: int) -> list[Start]:
 
 def _candidate_starts(pilot: Pilot, k: int) -> Iterator[Start]:
     if k == 1:
-        yield pilot.start(np.zeros(len(pilot.data.X), dtype=np.intp), 1)
+        yield pilot.single()
         return
     standardised, generator = pilot.centred / pilot.deviations[:, None], pilot.generator
     yield Start(_likeliest_gaussians(pilot, k, standardised))
@@ -69,9 +68,7 @@ def _likeliest_gaussians(pilot: Pilot, k: int, standardised: Floats) -> Gaussian
     if pilot.d and pilot.n_levels:
         views.append(standardised)
     if pilot.d > 1:
-        values, vectors = np.linalg.eigh(pilot.covariance / np.outer(*[pilot.deviations] * 2))
-        values = np.maximum(values, _LEAST_EIGENVALUE * max(values[-1], 1))
-        views.append((vectors / np.sqrt(values)).T @ standardised)
+        views.append(pilot.single().classes.roots[0] @ pilot.centred)
     partitions = [kmeans(view, shares, k, generator, _KMEANS_RUNS) for view in views]
     partitions += [_ward_labels(view, k, max(_ROWS, k), generator) for view in views]
 
@@ -81,7 +78,7 @@ def _likeliest_gaussians(pilot: Pilot, k: int, standardised: Floats) -> Gaussian
         moved = tied.run(tied.start(one_hot(partitions[j], k), pilot.imputed)).model
         runs += [pilot.gaussian.run(own) for own in (moved, pilot.start(partitions[j], k).classes)]
     best = max(runs, key=lambda run: run.log_likelihoods[-1])
-    return pilot.gaussian.run(best.model, *_FULL_EM).model
+    return pilot.gaussian.run(best.model, *TO_CONVERGENCE).model
 
 
 def _agreement(first: np.ndarray, second: np.ndarray, shares: Floats, k: int) -> float:

@@ -16,7 +16,7 @@ from .._base.mle import MLEEstimator
 from .._base.summary import format_report
 from .._base.validation import check_divisible
 from .._core.alerts import MisfitWarning, warn
-from .._core.arrays import Floats, log_sum, observed_mean, weighted_covariance
+from .._core.arrays import Floats, observed_mean, weighted_covariance
 from .._core.checks import (
     as_number,
     check_count,
@@ -66,7 +66,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     Parameters
     ----------
     n_components : int or "auto", default=1
-        "auto" takes the fewest, up to 50, that held-out likelihood cannot tell from the best. It
+        "auto" takes the fewest, up to 100, that held-out likelihood cannot tell from the best. It
         stands in for `aic` and `bic`, which would need a count of parameters.
     estimator : density estimator or list, optional
         Cloned for each component: anything with `score_samples` whose `fit` takes `sample_weight`.
@@ -473,7 +473,7 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
     def score_samples(self, X: ArrayLike) -> Floats:
         """The log-density of each row, shape (n_samples,)."""
         scores = np.array(self._component_scores(X))
-        return log_sum(scores + np.log(self.weights_)[:, None])
+        return np.logaddexp.reduce(scores + np.log(self.weights_)[:, None])
 
     def pdf(self, X: ArrayLike) -> Floats:
         """The density of each row, shape (n_samples,)."""

@@ -89,6 +89,9 @@ class Pilot:
         """A Gaussian on each cluster, without EM."""
         return Start(self.gaussian.start(one_hot(labels, k), self.imputed))
 
+    def single(self) -> Start:
+        return self.start(np.zeros(len(self.data.X), dtype=np.intp), 1)
+
     def responsibilities(self, start: Start, rows: Floats | None = None) -> Floats:
         """At standardised rows; by default its own."""
         soft = start.classes.responsibilities(self.data.X if rows is None else rows)

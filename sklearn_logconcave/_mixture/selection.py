@@ -19,12 +19,12 @@ from .._core.random import pick
 from .._latent_class.components import draw_clusters, fit_components
 from .._latent_class.gaussian import GaussianFamily
 from .._latent_class.model import LatentClassModel
-from .._packed.components import HELD_OUT
+from .._packed.components import ROUGH
 from .initialisation import distinct_starts
 from .pilot import Pilot, Start
 
 REDRAWS = 2  # of the labels from log-concave components, which undo the Gaussians' borders
-_TIE = 0.18  # in mean log-likelihood for each feature, times the root of clusters / rows
+_TIE = 0.18  # in mean log-likelihood for each continuous feature, times sqrt(clusters / rows)
 _FAMILY_ERRORS = {"exact": 3.0, "copula": 1.0}  # by which another family must lead
 
 
@@ -49,12 +49,12 @@ def best_start(pilot: Pilot, starts: list[Start], family: str) -> int:
     values, variances = np.full(len(starts), -np.inf), np.zeros(len(starts))
     for j, start in enumerate(starts):
         model = _quick_fit(pilot, start, np.arange(len(data.X)), family, REDRAWS)
-        indicators = one_hot(model.log_joint(data.X, HELD_OUT).argmax(axis=1), k)
+        indicators = one_hot(model.log_joint(data.X, ROUGH).argmax(axis=1), k)
         variances[j] = _variance_within(pilot, indicators)
         # A cluster of too few rows for a density inflates the likelihood.
         if data.size * (indicators @ data.shares).min() > min(pilot.d + 1, data.size / k**2):
-            values[j] = data.shares @ model.log_density(data.X, HELD_OUT)
-    is_tied = values >= values.max() - _TIE * data.X.shape[1] * np.sqrt(k / data.size)
+            values[j] = data.shares @ model.log_density(data.X, ROUGH)
+    is_tied = values >= values.max() - _TIE * pilot.d * np.sqrt(k / data.size)
     return int(np.where(is_tied, variances, np.inf).argmin())
 
 
@@ -91,7 +91,7 @@ def choose_family(pilot: Pilot, start: Start, families: Sequence[str]) -> str:
 def held_out_scores(pilot: Pilot, start: Start, family: str, redraws: int) -> Floats:
     def score(train: np.ndarray, test: np.ndarray) -> Floats:
         model = _quick_fit(pilot, start, train, family, redraws)
-        return model.log_density(pilot.data.X[test], HELD_OUT)
+        return model.log_density(pilot.data.X[test], ROUGH)
 
     return out_of_fold(score, pilot.splits)
 
@@ -111,5 +111,5 @@ def _quick_fit(
         clusters = draw_clusters(data, gaussian.start(responsibilities, imputed), generator, labels)
         model = fit_components(family, clusters, pilot.n_levels, generator)
         if remaining:
-            responsibilities = posterior(model.log_joint(data.X, HELD_OUT)).T
+            responsibilities = posterior(model.log_joint(data.X, ROUGH)).T
     return model

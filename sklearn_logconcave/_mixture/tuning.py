@@ -13,6 +13,7 @@ from .._base.selection import (
     N_FOLDS,
     PILOT_ROWS,
     assign_folds,
+    enough_folds,
     first_adequate,
     out_of_fold,
     splits_of,
@@ -25,7 +26,6 @@ from .._latent_class.discrete import DiscreteFeatures
 from .components import FAMILIES, MAX_EXACT_FEATURES, continuous_features
 
 _FEWEST_ROWS = 30  # of a class, that are kept when the others are thinned
-_LEAST_PROBABILITY = 1e-4  # no one row may decide
 _PRIOR_ROWS = (1.0, 5.0, 25.0, 125.0)  # of the whole table's probabilities, in each class's
 _TEMPERATURES = 2.0 ** (np.arange(-4, 29) / 4)
 _TEMPERATURE_PENALTY = 0.5  # in total log loss, for each factor e away from one
@@ -113,7 +113,7 @@ class CrossValidation:
         generator, self._priors, self._n_levels = np.random.default_rng(0), priors, n_levels
         tables = [prepare_table(group, None, generator) for group in groups]
         n = sum(len(table.groups) for table in tables)
-        n_folds = N_FOLDS + (n < _FEWEST_ROWS * 10)
+        n_folds = enough_folds(N_FOLDS, n)
         samples, folds = [], []
         for table in tables:
             table = table.subsample(
@@ -159,7 +159,7 @@ class CrossValidation:
         joint = np.maximum(scores, -1e300) / temperature + np.log(self._priors)[:, None]
         own = softmax_and_log_sum(joint)[0][labels, np.arange(len(labels))]
         penalty = _TEMPERATURE_PENALTY * abs(np.log(temperature)) / len(labels)
-        return np.log(own + _LEAST_PROBABILITY) - penalty
+        return np.log(own + len(labels) ** -2) - penalty  # no one row may decide
 
     def settings(
         self, densities: list[Regularised], scale: Floats, temperature: float | None

@@ -25,8 +25,8 @@ class Accuracy(NamedTuple):
     doublings: int = 4  # of those, at most: one for each missing value
 
 
-FULL, ROUGH, ALONE = Accuracy(21, 256), Accuracy(9, 16), Accuracy(25, 2048)
-HELD_OUT = Accuracy(12, 32, 2)  # for a mean over many rows
+FULL, ALONE = Accuracy(21, 256), Accuracy(25, 2048)  # in a mixture, and for a single component
+ROUGH = Accuracy(12, 32, 2)  # for a posterior, or a mean over many rows
 EVERY_COMPONENT = FULL._replace(depth=np.inf)
 _CANDIDATES = 48  # among which a draw of independent sources' missing values is chosen
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from .._base.data import Data
-from .._base.selection import Splits, assign_folds, splits_of
+from .._base.selection import Splits, assign_folds, enough_folds, splits_of
 from .._base.summary import Report, numbers_text
 from .._base.validation import check_representable
 from .._core.arrays import Floats
@@ -25,7 +25,6 @@ from .._encoding.preparation import PreparedTable, prepare_table, standardise
 from .serial import serial_blocks
 from .stacking import Stack, make_folds, stack
 
-_SMALL_SAMPLE = 60  # rows, below which a fold can ill spare a fifth of them
 _FAMILY_NAMES = {"gaussian": "Gaussian", "ica": "independent"}
 
 
@@ -54,7 +53,7 @@ class AutoLogConcaveDensity(TableDensity):
     max_components : int, optional
         The most components of a mixture. By default they are added while that gains, up to 100.
     cv : int, splitter or iterable of splits, default=5
-        The number of folds; samples of under 60 rows get twice as many, up to one a row. Rows that
+        The number of folds; samples of under 100 rows get twice as many, up to one a row. Rows that
         drift from one to the next, as a chain's do, are held out in blocks. Of a splitter, the test
         sets are the folds, and each is predicted from all the other rows. Copies of a row that
         rounding does not explain stay together.
@@ -251,9 +250,7 @@ class AutoLogConcaveDensity(TableDensity):
         blocks = serial_blocks(standardise(data.X, table.origin, table.scale)[:, numeric], count)
         if blocks is not None:
             return blocks[np.searchsorted(data.row_places, places)] % count
-        return assign_folds(
-            table.groups, count * (1 + (table.data.size < _SMALL_SAMPLE)), generator
-        )
+        return assign_folds(table.groups, enough_folds(count, table.data.size), generator)
 
     def _stack(self, data: Data, specs: list[FeatureSpec], given: np.ndarray | None) -> CrossFit:
         if self.max_components is not None:
@@ -270,7 +267,7 @@ class AutoLogConcaveDensity(TableDensity):
         features = read_features(table, specs, "point masses", one_density=False)
         features = with_transforms(features, table, specs, generator)
         encoded, log_slopes = encode_spread(table, features.map)
-        folds = make_folds(encoded, features.map.n_levels, splits, generator)
+        folds = make_folds(encoded, table.rows, features.map.n_levels, splits, generator)
         stacked = stack(folds, self.max_components, n_jobs, report)
 
         density = TableDistribution(features.map, stacked.model())

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.data import Data
+from .._base.em import MAX_ITER
 from .._base.selection import PILOT_ROWS, Splits
 from .._core.arrays import Floats, weighted_quantile, weighted_sum
 from .._core.saving import Saved
@@ -18,14 +19,15 @@ from .._encoding.feature import ContinuousFeature, FeatureMap
 from .._encoding.preparation import PreparedTable, standardise
 from .._latent_class.gaussian import Covariance, GaussianFamily, fit_from_kmeans, roughly_imputed
 from .._latent_class.model import LatentClassModel
+from .._latent_class.priors import affordable_components
+from .threshold import OUTSIDE_BULK
 
 _DETAILED_SHARE = 0.25  # saved detectors rely on it
 _COUNTS = (1, 4, 16)  # of components
-_ROWS_PER_COMPONENT = 5
 _MIN_SCALE = 0.3  # in each feature's deviation
-_TRIMMED, _TRIMMING_STEPS = 0.05, 3  # the share of the rows that robust estimates leave out
+_TRIMMED = 0.05  # the share of the rows that robust estimates leave out
 # Sentinels such as -999 lie that many times the range of the bulk beyond it, and are not fitted.
-_BULK_TAIL, _SENTINEL_DISTANCE = 0.15, 10
+_SENTINEL_DISTANCE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ def _broad_models(
         "full": _likeliest_rows(continuous),
         "diag": np.arange(len(data.X)),
     }
-    counts = np.minimum(_COUNTS, int(data.size / _ROWS_PER_COMPONENT) + 1).tolist()
+    counts = np.minimum(_COUNTS, affordable_components(data.size, 0)).tolist()
     return tuple(
         fit_from_kmeans(
             data.take(rows), imputed.take(rows), n_levels, k, generator, shape, _MIN_SCALE
@@ -106,18 +108,23 @@ def _broad_models(
 
 
 def _likeliest_rows(data: Data) -> np.ndarray:
-    """Under one Gaussian, which is refitted to them."""
+    """Under one Gaussian, which is refitted to them until they stay the same."""
     rows = np.arange(len(data.X))
-    for _ in range(_TRIMMING_STEPS):
+    for _ in range(MAX_ITER):
         family = GaussianFamily(data.take(rows), (), min_scale=_MIN_SCALE)
         scores = family.start(np.ones((1, len(rows)))).packed.log_density(data.X)
-        rows = np.flatnonzero(scores >= weighted_quantile(scores, data.shares, _TRIMMED))
+        before, rows = (
+            rows,
+            np.flatnonzero(scores >= weighted_quantile(scores, data.shares, _TRIMMED)),
+        )
+        if np.array_equal(rows, before):
+            break
     return rows
 
 
 def _ordinary_values(x: Floats, shares: Floats) -> tuple[np.ndarray, float]:
     """Which standardised values are no sentinels, and the winsorised deviation of those."""
-    low, high = _central_range(x, shares, _BULK_TAIL)
+    low, high = _central_range(x, shares, OUTSIDE_BULK)
     reach = _SENTINEL_DISTANCE * max(high - low, 1)
     ordinary = (x > low - reach) & (x < high + reach)
     x, shares = x[ordinary], shares[ordinary] / shares[ordinary].sum()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin, clone
 
 from .._base.data import Data
-from .._base.selection import Splits, assign_folds, splits_of
+from .._base.selection import Splits, assign_folds, enough_folds, splits_of
 from .._base.validation import check_weights
 from .._core.alerts import quietly, warn
 from .._core.arrays import Floats
@@ -18,13 +18,12 @@ from .._encoding.column import UNSEEN
 from .._encoding.preparation import PreparedTable, prepare_table
 from .._nesting.nested import Nested, take_rows, warn_unless_converged
 from .base import WholeTableEstimator
+from .density import AutoLogConcaveDensity
 from .ensemble import Ensemble, broad_members, detailed_members
 from .threshold import held_out_scores, low_quantile, lowest_rows, own_threshold
 
 Scorer = Callable[[np.ndarray], Floats]  # of the training rows at some places
 
-_FOLDS = 5
-_FOLDS_OF_SMALL_SAMPLE, _SMALL_SAMPLE = 10, 150  # where a fifth of the rows changes the fit much
 _MAX_COMPONENTS = 9  # of the default density: more only give anomalies components of their own
 _COMPLETIONS = 8  # of an incomplete row, whose scores are averaged
 
@@ -44,7 +43,7 @@ class LogConcaveOutlierDetector(OutlierMixin, WholeTableEstimator):
     ----------
     estimator : density estimator, optional
         Anything with `fit` and `score_samples`. The scores are then its own, and it is fitted six
-        times, or eleven under 150 rows. None means the score above, from one fit of
+        times, or eleven under 100 rows. None means the score above, from one fit of
         ``AutoLogConcaveDensity(max_components=9)``; ``estimator__n_jobs`` and the like can be set
         and searched even then.
     contamination : float in (0, 0.5] or "auto", default=0.05
@@ -180,7 +179,7 @@ class LogConcaveOutlierDetector(OutlierMixin, WholeTableEstimator):
     def _fit_given(self, nested: Nested, data: Data) -> tuple[PreparedTable, Splits, list[Scorer]]:
         self.estimator_, generator = nested.fit(data), np.random.default_rng(0)
         table = prepare_table(data, None, generator, self._encoder.categorical)
-        count = _FOLDS_OF_SMALL_SAMPLE if table.data.size < _SMALL_SAMPLE else _FOLDS
+        count = enough_folds(AutoLogConcaveDensity().cv, table.data.size)
         splits = splits_of(assign_folds(table.groups, count, generator))
 
         def score(train: np.ndarray, places: np.ndarray) -> Floats:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .._base.selection import PILOT_ROWS
+from .._base.selection import PILOT_ROWS, SMALL_SAMPLE
 from .._core.arrays import Floats
 
-_FEWEST_SERIAL_ROWS = 100
 _DRIFT = 1.2  # the growth of the squared distance, as the lag doubles, that shows memory
 _LAGS_PER_BLOCK = 4  # and the shortest memory that counts
 _ONE_WAY = 0.8  # rises less falls, as a share of the changes
@@ -19,7 +18,7 @@ def serial_blocks(X: Floats, n_folds: int) -> np.ndarray | None:
     """
     moves = np.append(True, (X[1:] != X[:-1]).any(axis=1))
     rows = np.nan_to_num(X[moves])
-    if len(rows) < _FEWEST_SERIAL_ROWS or _is_sorted(rows) or not _is_autocorrelated(rows):
+    if len(rows) < SMALL_SAMPLE or _is_sorted(rows) or not _is_autocorrelated(rows):
         return None
 
     def distance(lag: int) -> float:

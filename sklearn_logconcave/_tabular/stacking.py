@@ -1,11 +1,14 @@
 """Stack latent class models by their out-of-fold likelihood (Smyth and Wolpert, 1999).
 
-For a growing number of components, each fold fits a Gaussian model and then its components in each
-log-concave family. The density is the sum over these candidates c of w_c times the mean of c's
-folds, with the weights w of highest out-of-fold likelihood. Nothing is refitted.
+For a growing number of components, each fold fits a Gaussian model, and then log-concave components
+in its place. The density is the sum over these candidates c of w_c times the mean of c's folds,
+with the weights w of highest out-of-fold likelihood. Nothing is refitted.
+
+In a panel, one feature's value (a year, a school) nearly decides others. No single split of a tree
+gains from such a link, so further candidates start from the strata of that feature.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from math import ceil
@@ -14,25 +17,23 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.data import Data
-from .._base.em import Family, run_em
-from .._base.selection import PILOT_ROWS, Splits, growing_counts
+from .._base.em import MAX_ITER, Family, run_em
+from .._base.selection import PILOT_ROWS, Splits, first_adequate, growing_counts
 from .._core.arrays import Floats, one_hot, softmax_and_log_sum
 from .._core.parallel import map_tasks
 from .._core.random import draw_seeds
+from .._encoding.preparation import MAX_FITTED_ROWS
 from .._latent_class.components import draw_clusters, fit_components
-from .._latent_class.gaussian import MAX_ITER, MAX_ROWS, GaussianFamily, roughly_imputed
+from .._latent_class.gaussian import MAX_ROWS, GaussianFamily, roughly_imputed
 from .._latent_class.model import LatentClassModel, blend
+from .._latent_class.priors import MAX_COMPONENTS, affordable_components
 from .._latent_class.tree import tree_labels
-from .._packed.components import HELD_OUT
+from .._packed.components import ROUGH
 
-_MAX_COMPONENTS = 100  # unless the user says
-_COMPONENTS_PER_ROOT = 2.2  # times the root of the number of rows
-_SPARE_ROWS = 3  # a component needs that many more rows than there are features, on average
-_WORTHWHILE_GAIN = 0.003  # over the last two counts, times the root of d
+_WORTHWHILE_GAIN = 0.003  # in mean log-likelihood, times the root of d
 _FEWEST_TRIED = 13  # over d squared: narrow peaks gain nothing until components are as narrow
-_ALL_FAMILIES_UNTIL = 3  # components
-_NEGLIGIBLE_WEIGHT = 0.02
-_MAX_TRAINING_ROWS = 100_000  # of each fold
+
+Report = Callable[[int, float], None]  # of a number of components, and the likelihood with it
 
 
 class Candidate(NamedTuple):
@@ -49,6 +50,23 @@ class Fold(NamedTuple):
     held_out: Data
     seed: int
     observed: float  # the share of the continuous cells; a point mass leaves its cell missing
+    given: Floats  # the rows of `imputed` as the table has them, with their ties
+    strata: Floats | None = None  # one column of those, whose values a tree starts from
+
+    @property
+    def d(self) -> int:
+        return self.train.X.shape[1] - len(self.n_levels)
+
+    @property
+    def worthwhile_gain(self) -> float:
+        return _WORTHWHILE_GAIN * max(self.d, 1) ** 0.5
+
+    def families(self, k: int) -> list[str]:
+        """Independent sources earn more than copulas, but for one component of few rows."""
+        # A source mixes all the features: where most are missing, it would be fitted to draws.
+        if self.d < 2 or self.observed <= 0.5:
+            return ["gaussian", "copula"][: self.d + 1]
+        return ["gaussian", "copula", "ica"] if k == 1 else ["gaussian", "ica"]
 
 
 class Stack(NamedTuple):
@@ -62,7 +80,7 @@ class Stack(NamedTuple):
             w / len(c.models) for c, w in zip(self.candidates, self.weights) for _ in c.models
         ]
         whole = blend(weights, [model for c in self.candidates for model in c.models])
-        whole = whole.reweighted(whole.weights)
+        whole = whole.most_likely(whole.weights)
         # The components of one feature are small anyway, and its CDF is exact to rounding.
         return replace(whole, packed=whole.packed.compact()) if whole.d > 1 else whole
 
@@ -73,41 +91,45 @@ class Stack(NamedTuple):
 
 
 def make_folds(
-    data: Data, n_levels: tuple[int, ...], splits: Splits, generator: np.random.Generator
+    data: Data,
+    given: Floats,
+    n_levels: tuple[int, ...],
+    splits: Splits,
+    generator: np.random.Generator,
 ) -> list[Fold]:
     imputed, folds = roughly_imputed(data, n_levels, generator), []
     missing = np.isnan(data.X[:, : data.X.shape[1] - len(n_levels)])
     observed = 1 - missing.sum() / max(missing.size, 1)
     for (train, test), seed in zip(splits, draw_seeds(generator, len(splits)).tolist()):
-        train = generator.permutation(train)[:_MAX_TRAINING_ROWS]
+        train = generator.permutation(train)[:MAX_FITTED_ROWS]
         held_out = data.take(test).subsample(PILOT_ROWS, generator)
+        first = train[:MAX_ROWS]
+        start = imputed.take(first)
         folds.append(
-            Fold(
-                data.take(train), imputed.take(train[:MAX_ROWS]), n_levels, held_out, seed, observed
-            )
+            Fold(data.take(train), start, n_levels, held_out, seed, observed, given[first])
         )
     return folds
 
 
-def _fit_fold(k: int, families: list[str], fold: Fold) -> list[tuple[LatentClassModel, Floats]]:
+def _fit_fold(k: int, fold: Fold) -> list[tuple[LatentClassModel, Floats]]:
     generator = np.random.default_rng([fold.seed, k])
-    labels = tree_labels(fold.imputed, fold.n_levels, k, generator)
+    labels = tree_labels(fold.imputed, fold.n_levels, k, generator, fold.strata)
     gaussian = GaussianFamily(fold.train.take(np.arange(len(labels))), fold.n_levels)
     start = gaussian.start(one_hot(labels, labels.max() + 1), fold.imputed.X)
     # EM creeps where much is missing, and its later steps only fit the few cells that are not.
     classes = gaussian.run(start, max_iter=ceil(MAX_ITER * fold.observed) + 1).model
     clusters = draw_clusters(fold.train, classes, generator)
-    models = [fit_components(family, clusters, fold.n_levels, generator) for family in families]
-    return [(model, model.log_density(fold.held_out.X, HELD_OUT)) for model in models]
+    models = [
+        fit_components(family, clusters, fold.n_levels, generator) for family in fold.families(k)
+    ]
+    return [(model, model.log_density(fold.held_out.X, ROUGH)) for model in models]
 
 
-def _candidates(
-    k: int, families: list[str], folds: list[Fold], n_jobs: int | None
-) -> list[Candidate]:
-    results = map_tasks(partial(_fit_fold, k, families), folds, n_jobs)
+def _candidates(k: int, folds: list[Fold], n_jobs: int | None) -> list[Candidate]:
+    results = map_tasks(partial(_fit_fold, k), folds, n_jobs)
     return [
         Candidate(family, k, [model for model, _ in fits], np.concatenate([s for _, s in fits]))
-        for family, fits in zip(families, zip(*results))
+        for family, fits in zip(folds[0].families(k), zip(*results))
     ]
 
 
@@ -135,38 +157,63 @@ def _weigh(candidates: list[Candidate], folds: list[Fold]) -> Stack:
     return Stack(candidates, run.model, run.log_likelihoods[-1])
 
 
-def _leading_family(candidates: list[Candidate], folds: list[Fold]) -> str:
-    """The log-concave one that earns the most weight among the candidates."""
-    weights = _weigh(candidates, folds).weights
-    return max(zip(weights, (c.family for c in candidates)))[1]
-
-
-def stack(
+def _grown(
+    candidates: list[Candidate],
+    counts: Iterable[int],
     folds: list[Fold],
-    max_components: int | None,
     n_jobs: int | None,
-    report: Callable[[int, float], None] | None,
+    report: Report | None,
 ) -> Stack:
-    """Add components while that gains, and keep the candidates that matter."""
-    d = folds[0].train.X.shape[1] - len(folds[0].n_levels)
-    size = folds[0].observed * min(fold.train.size for fold in folds)
-    limits = size / (d + _SPARE_ROWS), _COMPONENTS_PER_ROOT * size**0.5
-    # A source mixes all the features. Where most are missing, it would be fitted to their draws.
-    families = ["gaussian", "copula", "ica"][: min(d, 1 + (folds[0].observed > 0.5)) + 1]
-    candidates: list[Candidate] = []
-    values = [-np.inf, -np.inf]
-    for k in growing_counts(min(max_components or _MAX_COMPONENTS, *limits)):
-        candidates += _candidates(k, families, folds, n_jobs)
+    """With candidates of ever more components, until two counts have gained little."""
+    d, values = max(folds[0].d, 1), [-np.inf, -np.inf]
+    for k in counts:
+        candidates = candidates + _candidates(k, folds, n_jobs)
         stacked = _weigh(candidates, folds)
         values.append(stacked.log_likelihood)
         if report is not None:
             report(k, values[-1])
-        has_levelled = values[-1] < values[-3] + _WORTHWHILE_GAIN * max(d, 1) ** 0.5
-        if has_levelled and k * max(d, 1) ** 2 >= _FEWEST_TRIED:
+        if values[-1] < values[-3] + folds[0].worthwhile_gain and k * d**2 >= _FEWEST_TRIED:
             break
-        if k >= _ALL_FAMILIES_UNTIL and len(families) > 2:
-            families = ["gaussian", _leading_family(candidates[-2:], folds)]
-    # Single components are cheap, and their broad tails insure against a far point.
-    least = min(_NEGLIGIBLE_WEIGHT, stacked.weights.max())
-    kept = [c for c, w in zip(candidates, stacked.weights) if w >= least or c.n_components == 1]
-    return _weigh(kept, folds)
+    return stacked
+
+
+def _stratifier(fold: Fold, trees: list[Candidate], limit: int) -> int | None:
+    """The feature whose strata make the best components, if they beat those of every tree."""
+    family, held_out = GaussianFamily(fold.imputed, fold.n_levels), fold.held_out
+    rivals = (c.scores[: len(held_out.X)] for c in trees if c.family == "gaussian")
+    scores: dict[int | None, Floats] = {None: max(rivals, key=held_out.shares.__matmul__)}
+    for j, values in enumerate(fold.given.T):
+        strata, labels = np.unique(values, return_inverse=True)
+        if 2 < len(strata) <= limit:
+            model = family.start(one_hot(labels, len(strata))).packed
+            scores[j] = model.log_density(held_out.X, ROUGH)
+    return first_adequate(scores, held_out, errors=0)
+
+
+def _pruned(stacked: Stack, folds: list[Fold]) -> Stack:
+    """Drop the candidates of least weight for their size, while all that together loses little.
+
+    Single components stay: they are cheap, and their broad tails insure against a far point.
+    """
+    least = stacked.log_likelihood - folds[0].worthwhile_gain
+    while (sizes := np.array([c.n_components for c in stacked.candidates])).max() > 1:
+        j = np.where(sizes > 1, stacked.weights / sizes, np.inf).argmin()
+        trial = _weigh(stacked.candidates[:j] + stacked.candidates[j + 1 :], folds)
+        if trial.log_likelihood < least:
+            break
+        stacked = trial
+    return stacked
+
+
+def stack(
+    folds: list[Fold], max_components: int | None, n_jobs: int | None, report: Report | None
+) -> Stack:
+    size = folds[0].observed * min(fold.train.size for fold in folds)
+    limit = min(max_components or MAX_COMPONENTS, affordable_components(size, folds[0].d))
+    stacked = _grown([], growing_counts(limit), folds, n_jobs, report)
+    if (j := _stratifier(folds[0], stacked.candidates, limit)) is not None:
+        folds = [fold._replace(strata=fold.given[:, j]) for fold in folds]
+        n_strata = max(len(np.unique(fold.given[:, j])) for fold in folds)
+        counts = (n_strata * each for each in growing_counts(limit / n_strata))
+        stacked = _grown(stacked.candidates, counts, folds, n_jobs, report)
+    return _pruned(stacked, folds)

@@ -9,8 +9,7 @@ from .._core.arrays import Floats
 from .._core.sample_size import kish_size
 from .._encoding.preparation import PreparedTable
 
-# The ordinary rows' tail is read between these shares of the sample, which outliers hardly reach.
-_TAIL_FROM, _TAIL_TO = 0.5, 0.15
+OUTSIDE_BULK = 0.15  # the share of the rows, on either side, that outliers hardly exceed
 _TOP = 0.98  # the quantile of the scores from which a row's deficit counts
 _EXPECTED_SHARE = 1e-4  # of ordinary rows beyond the cut, if their tail is exponential
 
@@ -47,9 +46,10 @@ def own_threshold(scores: Floats, weights: Floats) -> float:
     """Below it lie the rows that the tail of the ordinary scores does not explain.
 
     The root of a row's deficit is like a distance from the middle, and a log-concave density has a
-    tail in that which is at most exponential.
+    tail in that which is at most exponential. Its length is read between the median and the end of
+    the bulk.
     """
-    top, *edges = (low_quantile(scores, weights, q) for q in (_TOP, _TAIL_FROM, _TAIL_TO))
+    top, *edges = (low_quantile(scores, weights, q) for q in (_TOP, 0.5, OUTSIDE_BULK))
     near, far = np.sqrt(top - np.array(edges))
-    length = (far - near) / np.log(_TAIL_FROM / _TAIL_TO)
-    return float(top - (far + length * np.log(_TAIL_TO / _EXPECTED_SHARE)) ** 2)
+    length = (far - near) / np.log(0.5 / OUTSIDE_BULK)
+    return float(top - (far + length * np.log(OUTSIDE_BULK / _EXPECTED_SHARE)) ** 2)

@@ -38,13 +38,15 @@ def assert_obeyed(draws):
 
 @pytest.fixture(scope="module")
 def fit():
-    return lc.AutoLogConcaveDensity(max_components=4, cv=2).fit(TABLE)
+    return lc.AutoLogConcaveDensity(cv=2).fit(TABLE)
 
 
 def test_draws_obey_and_keep_their_marginals(fit):
     draws = fit.sample(5000, random_state=0, as_frame=True)
     assert_obeyed(draws)
     assert (draws.city.value_counts() / 5000 - TABLE.city.value_counts() / 1000).abs().max() < 0.02
+    assert draws.net.mean() == pytest.approx(TABLE.net.mean(), rel=0.06)
+    # A column in a sum gets no transform, and an exponential tail has a higher median.
     assert draws.net.median() == pytest.approx(TABLE.net.median(), rel=0.15)
     for line in (
         "'city' determines 'country'",

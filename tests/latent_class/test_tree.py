@@ -16,7 +16,7 @@ def _agreement(labels, truth):
 
 
 def test_gains_are_those_of_separate_fits(rng, monkeypatch):
-    monkeypatch.setattr(tree, "_BORROWED_ROWS", 0)
+    monkeypatch.setattr(tree, "BORROWED_ROWS", 0)
     X = np.column_stack([rng.gamma(2, size=(90, 2)), rng.integers(3, size=(90, 2))])
     X[:7, 3] = np.nan
     counts = rng.integers(1, 4, 90)
@@ -46,8 +46,14 @@ def test_a_split_finds_levels_that_go_together(rng):
     assert _agreement(tree.tree_labels(_data(X), (2, 2, 2, 2), 2, rng), X[:, 1]) == 1
 
 
+def test_no_leaf_crosses_a_stratum(rng):
+    strata = rng.choice([2.5, 7, np.nan], 300)
+    labels = tree.tree_labels(_data(rng.normal(size=(300, 2))), (), 8, rng, strata)
+    assert len(set(labels)) == len(set(zip(labels, np.nan_to_num(strata)))) == 8
+
+
 def test_splitting_ends_where_the_rows_do(rng):
     labels = tree.tree_labels(_data(rng.normal(size=(40, 2))), (), 30, rng)
     assert labels.max() >= 3
-    assert np.bincount(labels).min() >= tree._FEWEST_ROWS
+    assert np.bincount(labels).min() >= tree.FEWEST_ROWS
     assert not tree.tree_labels(_data(np.ones((40, 2))), (), 3, rng).any()

@@ -42,7 +42,7 @@ def test_a_raw_table_is_clustered(share):
     draws, labels = fit.sample(500, random_state=0)
     assert set(draws[:, 0]) == set(REGIONS)
     assert set(draws[:, 3]) == {0, 1, 2, 3}
-    assert adjusted_rand_score(draws[:, 0], labels) > 0.9
+    assert adjusted_rand_score(draws[:, 0], labels) > 0.95
 
 
 def test_the_mixture_of_a_raw_table_is_a_density():

@@ -24,7 +24,7 @@ def tabulate(
 def tabulate_log(
     log_density: Callable[[Floats], Floats], grid: Floats, tail_rates: tuple[float, float] | None
 ) -> PiecewiseLogLinear:
-    grid, values = _refined(log_density, grid, _LOG_TOLERANCE, _MAX_KNOTS)
+    grid, values = _refined(log_density, grid, log_density(grid), _LOG_TOLERANCE, _MAX_KNOTS)
     return PiecewiseLogLinear(grid, values, tail_rates).normalised()
 
 
@@ -37,9 +37,12 @@ def tabulate_around(
     """For a multiple of a density that is known only to hold its mass among these points."""
     points = np.unique(points)
     reaches = (np.ptp(points) or abs(points[0]) * 1e-9 or 1.0) * _REACHES
-    floor = log_density(points[:: len(points) // 8 + 1]).max() - _DEPTH
     grid = np.unique(np.concatenate([points[0] - reaches, points, points[-1] + reaches]))
-    grid, values = _refined(lambda x: np.maximum(log_density(x), floor), grid, tolerance, max_knots)
+    values = log_density(grid)
+    floor = values.max() - _DEPTH
+    grid, values = _refined(
+        lambda x: np.maximum(log_density(x), floor), grid, values.clip(floor), tolerance, max_knots
+    )
     held = np.flatnonzero(values > floor)
     kept = slice(max(held[0] - 1, 0), held[-1] + 2)
     grid, values = grid[kept], values[kept]
@@ -51,10 +54,13 @@ def tabulate_around(
 
 
 def _refined(
-    log_density: Callable[[Floats], Floats], grid: Floats, tolerance: float, max_knots: int
+    log_density: Callable[[Floats], Floats],
+    grid: Floats,
+    values: Floats,
+    tolerance: float,
+    max_knots: int,
 ) -> tuple[Floats, Floats]:
     """Halve the grid's cells until interpolation is accurate; less so where there is no mass."""
-    values = log_density(grid)
     unsettled, limit = np.arange(len(grid) - 1), len(grid) + max_knots
     for halving in range(MAX_HALVINGS):
         middles = (grid[unsettled] + grid[unsettled + 1]) / 2
