@@ -19,7 +19,7 @@ Splits = list[tuple[np.ndarray, np.ndarray]]
 
 N_FOLDS = 3  # of a choice that the user has no say in
 PILOT_ROWS = 2000  # are enough for such a choice
-SMALL_SAMPLE = 100
+SMALL_SAMPLE = 100  # rows, below which a fold can ill spare its share of them
 _GROWTH = 1.45  # of the numbers of components that are tried
 _LARGEST_DIFFERENCE = 3.0  # between two scores of a row
 
@@ -30,7 +30,6 @@ def assign_folds(groups: np.ndarray, count: int, generator: np.random.Generator)
 
 
 def enough_folds(count: int, size: float) -> int:
-    """A small sample can ill spare many rows, and gets twice as many folds."""
     return 2 * count if size < SMALL_SAMPLE else count
 
 

@@ -64,7 +64,6 @@ def _exact(cluster: Cluster) -> Any:
 
 
 _FITTERS: dict[str, Callable[[Cluster], Any]] = {
-    "gaussian": lambda cluster: cluster.gaussian,
     "copula": _copula,
     "ica": _ica,
     "exact": _exact,

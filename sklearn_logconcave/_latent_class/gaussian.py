@@ -8,6 +8,7 @@ information"). scikit-learn's `GaussianMixture` takes neither those nor weights.
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 from typing import Literal
 
 import numpy as np
@@ -117,8 +118,10 @@ class GaussianFamily(Family[GaussianClasses]):
         return self._with_priors(weights, means, scatters, self._discrete.from_members(members))
 
     def run(
-        self, start: GaussianClasses, tol: float = TOL, max_iter: int = MAX_ITER
+        self, start: GaussianClasses, tol: float = TOL, max_iter: int | None = None
     ) -> Run[GaussianClasses]:
+        # EM creeps where much is missing, and its later steps only fit the few cells that are not.
+        max_iter = max_iter or ceil(MAX_ITER * observed_share(self._data, start.n_levels)) + 1
         self._near = np.empty((len(self._shares), len(start.weights) + 1), dtype=np.intc)
         self._steps = 0
         return run_em(self, start, tol, max_iter)
@@ -169,6 +172,12 @@ class GaussianFamily(Family[GaussianClasses]):
         roots = np.ascontiguousarray(np.tril(np.linalg.inv(factors)))
         covariances, means = np.ascontiguousarray(scatters + priors), np.ascontiguousarray(means)
         return GaussianClasses(weights, means, covariances, priors, roots, probabilities, n_levels)
+
+
+def observed_share(data: Data, n_levels: tuple[int, ...]) -> float:
+    """Of the continuous cells. A point mass leaves its cell missing."""
+    missing = np.isnan(data.X[:, : data.X.shape[1] - len(n_levels)])
+    return 1 - missing.sum() / max(missing.size, 1)
 
 
 def roughly_imputed(data: Data, n_levels: tuple[int, ...], generator: np.random.Generator) -> Data:

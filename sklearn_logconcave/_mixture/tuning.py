@@ -12,8 +12,8 @@ from .._base.data import Data, FitOptions
 from .._base.selection import (
     N_FOLDS,
     PILOT_ROWS,
+    SMALL_SAMPLE,
     assign_folds,
-    enough_folds,
     first_adequate,
     out_of_fold,
     splits_of,
@@ -113,7 +113,7 @@ class CrossValidation:
         generator, self._priors, self._n_levels = np.random.default_rng(0), priors, n_levels
         tables = [prepare_table(group, None, generator) for group in groups]
         n = sum(len(table.groups) for table in tables)
-        n_folds = enough_folds(N_FOLDS, n)
+        n_folds = N_FOLDS + (n < SMALL_SAMPLE * len(groups))
         samples, folds = [], []
         for table in tables:
             table = table.subsample(

@@ -11,20 +11,20 @@ gains from such a link, so further candidates start from the strata of that feat
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.data import Data
-from .._base.em import MAX_ITER, Family, run_em
+from .._base.em import Family, run_em
 from .._base.selection import PILOT_ROWS, Splits, first_adequate, growing_counts
 from .._core.arrays import Floats, one_hot, softmax_and_log_sum
 from .._core.parallel import map_tasks
 from .._core.random import draw_seeds
+from .._core.sample_size import negligible_mass
 from .._encoding.preparation import MAX_FITTED_ROWS
 from .._latent_class.components import draw_clusters, fit_components
-from .._latent_class.gaussian import MAX_ROWS, GaussianFamily, roughly_imputed
+from .._latent_class.gaussian import MAX_ROWS, GaussianFamily, observed_share, roughly_imputed
 from .._latent_class.model import LatentClassModel, blend
 from .._latent_class.priors import MAX_COMPONENTS, affordable_components
 from .._latent_class.tree import tree_labels
@@ -49,7 +49,7 @@ class Fold(NamedTuple):
     n_levels: tuple[int, ...]
     held_out: Data
     seed: int
-    observed: float  # the share of the continuous cells; a point mass leaves its cell missing
+    observed: float  # the share of the continuous cells
     given: Floats  # the rows of `imputed` as the table has them, with their ties
     strata: Floats | None = None  # one column of those, whose values a tree starts from
 
@@ -61,12 +61,14 @@ class Fold(NamedTuple):
     def worthwhile_gain(self) -> float:
         return _WORTHWHILE_GAIN * max(self.d, 1) ** 0.5
 
-    def families(self, k: int) -> list[str]:
-        """Independent sources earn more than copulas, but for one component of few rows."""
-        # A source mixes all the features: where most are missing, it would be fitted to draws.
-        if self.d < 2 or self.observed <= 0.5:
-            return ["gaussian", "copula"][: self.d + 1]
-        return ["gaussian", "copula", "ica"] if k == 1 else ["gaussian", "ica"]
+    def log_concave_families(self, k: int) -> list[str]:
+        is_tried = {
+            # Of several features it pays only as a single component, whose rows may be few for ICA.
+            "copula": self.d == 1 or (self.d > 1 and k == 1),
+            # A source mixes all the features: where most are missing, it would be fitted to draws.
+            "ica": self.d > 1 and self.observed > 0.5,
+        }
+        return [family for family in is_tried if is_tried[family]]
 
 
 class Stack(NamedTuple):
@@ -98,8 +100,7 @@ def make_folds(
     generator: np.random.Generator,
 ) -> list[Fold]:
     imputed, folds = roughly_imputed(data, n_levels, generator), []
-    missing = np.isnan(data.X[:, : data.X.shape[1] - len(n_levels)])
-    observed = 1 - missing.sum() / max(missing.size, 1)
+    observed = observed_share(data, n_levels)
     for (train, test), seed in zip(splits, draw_seeds(generator, len(splits)).tolist()):
         train = generator.permutation(train)[:MAX_FITTED_ROWS]
         held_out = data.take(test).subsample(PILOT_ROWS, generator)
@@ -116,20 +117,20 @@ def _fit_fold(k: int, fold: Fold) -> list[tuple[LatentClassModel, Floats]]:
     labels = tree_labels(fold.imputed, fold.n_levels, k, generator, fold.strata)
     gaussian = GaussianFamily(fold.train.take(np.arange(len(labels))), fold.n_levels)
     start = gaussian.start(one_hot(labels, labels.max() + 1), fold.imputed.X)
-    # EM creeps where much is missing, and its later steps only fit the few cells that are not.
-    classes = gaussian.run(start, max_iter=ceil(MAX_ITER * fold.observed) + 1).model
-    clusters = draw_clusters(fold.train, classes, generator)
-    models = [
-        fit_components(family, clusters, fold.n_levels, generator) for family in fold.families(k)
-    ]
+    classes = gaussian.run(start).model
+    models = [classes.packed.most_likely(classes.weights, negligible_mass(fold.train.size * k))]
+    if families := fold.log_concave_families(k):
+        clusters = draw_clusters(fold.train, classes, generator)
+        models += [fit_components(own, clusters, fold.n_levels, generator) for own in families]
     return [(model, model.log_density(fold.held_out.X, ROUGH)) for model in models]
 
 
 def _candidates(k: int, folds: list[Fold], n_jobs: int | None) -> list[Candidate]:
     results = map_tasks(partial(_fit_fold, k), folds, n_jobs)
+    families = ["gaussian", *folds[0].log_concave_families(k)]
     return [
         Candidate(family, k, [model for model, _ in fits], np.concatenate([s for _, s in fits]))
-        for family, fits in zip(folds[0].families(k), zip(*results))
+        for family, fits in zip(families, zip(*results))
     ]
 
 
