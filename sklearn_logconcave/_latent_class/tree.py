@@ -107,8 +107,9 @@ def _discrete_likelihoods(levels: Floats, n_levels: tuple[int, ...], members: Fl
     if not n_levels:
         return np.zeros(len(members))
     places = np.where(np.isnan(levels), 0, levels + 1) + np.cumsum(np.add(n_levels, 1)) - n_levels
-    present, places = np.unique(places, return_inverse=True)
-    hot = np.zeros((len(levels), len(present)))
-    np.put_along_axis(hot, places.reshape(levels.shape), 1, axis=1)
+    places = places.astype(np.intp)
+    ranks = np.cumsum(np.bincount(places.ravel()) > 0) - 1  # among the levels that are present
+    hot = np.zeros((len(levels), ranks[-1] + 1))
+    hot[np.arange(len(levels))[:, None], ranks[places]] = 1
     counts = members @ hot
     return xlogy(counts, counts / members.sum(axis=1, keepdims=True)).sum(axis=1)

@@ -61,11 +61,11 @@ class Fold(NamedTuple):
     def worthwhile_gain(self) -> float:
         return _WORTHWHILE_GAIN * max(self.d, 1) ** 0.5
 
-    def log_concave_families(self, k: int) -> list[str]:
+    def log_concave_families(self, leader: str) -> list[str]:
+        """`leader` is the family that did best with the last number of components."""
+        # A source mixes all the features: where most are missing, it would be fitted to draws.
         is_tried = {
-            # Of several features it pays only as a single component, whose rows may be few for ICA.
-            "copula": self.d == 1 or (self.d > 1 and k == 1),
-            # A source mixes all the features: where most are missing, it would be fitted to draws.
+            "copula": self.d == 1 or (self.d > 1 and leader == "copula"),
             "ica": self.d > 1 and self.observed > 0.5,
         }
         return [family for family in is_tried if is_tried[family]]
@@ -112,25 +112,26 @@ def make_folds(
     return folds
 
 
-def _fit_fold(k: int, fold: Fold) -> list[tuple[LatentClassModel, Floats]]:
+def _fit_fold(k: int, families: list[str], fold: Fold) -> list[tuple[LatentClassModel, Floats]]:
     generator = np.random.default_rng([fold.seed, k])
     labels = tree_labels(fold.imputed, fold.n_levels, k, generator, fold.strata)
     gaussian = GaussianFamily(fold.train.take(np.arange(len(labels))), fold.n_levels)
     start = gaussian.start(one_hot(labels, labels.max() + 1), fold.imputed.X)
     classes = gaussian.run(start).model
     models = [classes.packed.most_likely(classes.weights, negligible_mass(fold.train.size * k))]
-    if families := fold.log_concave_families(k):
+    if families:
         clusters = draw_clusters(fold.train, classes, generator)
         models += [fit_components(own, clusters, fold.n_levels, generator) for own in families]
     return [(model, model.log_density(fold.held_out.X, ROUGH)) for model in models]
 
 
-def _candidates(k: int, folds: list[Fold], n_jobs: int | None) -> list[Candidate]:
-    results = map_tasks(partial(_fit_fold, k), folds, n_jobs)
-    families = ["gaussian", *folds[0].log_concave_families(k)]
+def _candidates(
+    k: int, families: list[str], folds: list[Fold], n_jobs: int | None
+) -> list[Candidate]:
+    results = map_tasks(partial(_fit_fold, k, families), folds, n_jobs)
     return [
         Candidate(family, k, [model for model, _ in fits], np.concatenate([s for _, s in fits]))
-        for family, fits in zip(families, zip(*results))
+        for family, fits in zip(["gaussian", *families], zip(*results))
     ]
 
 
@@ -167,9 +168,11 @@ def _grown(
 ) -> Stack:
     """With candidates of ever more components, until two counts have gained little."""
     d, values = max(folds[0].d, 1), [-np.inf, -np.inf]
+    leader = "copula"
     for k in counts:
-        candidates = candidates + _candidates(k, folds, n_jobs)
-        stacked = _weigh(candidates, folds)
+        latest = _candidates(k, folds[0].log_concave_families(leader), folds, n_jobs)
+        stacked = _weigh(candidates := candidates + latest, folds)
+        leader = latest[stacked.weights[-len(latest) :].argmax()].family
         values.append(stacked.log_likelihood)
         if report is not None:
             report(k, values[-1])
