@@ -1,7 +1,7 @@
 """The local-metric solver's fitted constants: one preset for each kind of round.
 
 benchmarks/tune.py fits them to real and simulated problems, and reports on others. The rules for
-ending are then made stricter by hand, until benchmarks/accuracy.py has no shortfall near `tol`.
+ending are then set by hand, so that benchmarks/accuracy.py has no shortfall over `tol`.
 """
 
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ ANNEALED = Annealed(
     last_decrease=1,
     gain_left=0.2,
     fewest_steps=5,
-    calm=4,
+    calm=4.5,
 )
 POLISHED = Polished(
     cold_heat=0.002,
