@@ -81,7 +81,7 @@ class Distribution(Saved, ABC):
         return scores
 
     def _rough_observed_logpdf(self, X: Floats) -> Floats:
-        """The same for a mean over many rows, in which small random errors cancel."""
+        """The same where small random errors do no harm, as in a mean over many rows."""
         return self._observed_logpdf(X)
 
     def _complete(self, X: Floats, count: int, seeds: Seeds) -> Floats:

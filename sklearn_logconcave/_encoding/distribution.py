@@ -42,7 +42,8 @@ class TableDistribution(MultivariateDistribution, kind="table_distribution"):
         rows, log_slopes = self.feature_map.encode(X)
         return self.latent.log_density(rows, ROUGH) + log_slopes
 
-    _rough_observed_logpdf = _rough_logpdf
+    def _rough_observed_logpdf(self, X: Floats) -> Floats:
+        return self._rough_logpdf(X)
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         rows = self.latent.draw(count, generator)

@@ -9,6 +9,7 @@ from .._core.arrays import Floats
 from .._univariate.distributions.base import UnivariateDistribution
 from .._univariate.distributions.piecewise import PiecewiseLogLinear
 from .feature import ContinuousFeature, Feature
+from .transforms import invert
 
 
 def feature_marginal(
@@ -54,8 +55,9 @@ class FeatureMarginal(UnivariateDistribution, kind="feature_marginal"):
         if density is None or len(feature.cells) or feature.is_bounded:
             return super()._ppf(q)
         # Quantiles pass through a monotone transform.
+        assert isinstance(feature, ContinuousFeature)
         z = self.sign * (density if self.sign > 0 else density._mirror)._ppf(q)
-        return self.sign * feature.decode(z, q, q)
+        return self.sign * feature.restore(invert(feature.transforms, z))
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         continuous = levels = np.zeros(count)

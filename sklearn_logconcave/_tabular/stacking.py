@@ -167,11 +167,11 @@ def _grown(
     report: Report | None,
 ) -> Stack:
     """With candidates of ever more components, until two counts have gained little."""
-    d, values = max(folds[0].d, 1), [-np.inf, -np.inf]
-    leader = "copula"
+    d, values, leader = max(folds[0].d, 1), [-np.inf, -np.inf], "copula"
     for k in counts:
         latest = _candidates(k, folds[0].log_concave_families(leader), folds, n_jobs)
-        stacked = _weigh(candidates := candidates + latest, folds)
+        candidates = candidates + latest
+        stacked = _weigh(candidates, folds)
         leader = latest[stacked.weights[-len(latest) :].argmax()].family
         values.append(stacked.log_likelihood)
         if report is not None:
@@ -181,14 +181,19 @@ def _grown(
     return stacked
 
 
-def _stratifier(fold: Fold, trees: list[Candidate], limit: int) -> int | None:
+def _count_strata(folds: list[Fold], feature: int) -> int:
+    return max(len(np.unique(fold.given[:, feature])) for fold in folds)
+
+
+def _stratifier(folds: list[Fold], trees: list[Candidate], limit: int) -> int | None:
     """The feature whose strata make the best components, if they beat those of every tree."""
-    family, held_out = GaussianFamily(fold.imputed, fold.n_levels), fold.held_out
+    fold, held_out = folds[0], folds[0].held_out
+    family = GaussianFamily(fold.imputed, fold.n_levels)
     rivals = (c.scores[: len(held_out.X)] for c in trees if c.family == "gaussian")
     scores: dict[int | None, Floats] = {None: max(rivals, key=held_out.shares.__matmul__)}
     for j, values in enumerate(fold.given.T):
-        strata, labels = np.unique(values, return_inverse=True)
-        if 2 < len(strata) <= limit:
+        if 2 < _count_strata(folds, j) <= limit:
+            strata, labels = np.unique(values, return_inverse=True)
             model = family.start(one_hot(labels, len(strata))).packed
             scores[j] = model.log_density(held_out.X, ROUGH)
     return first_adequate(scores, held_out, errors=0)
@@ -215,9 +220,9 @@ def stack(
     size = folds[0].observed * min(fold.train.size for fold in folds)
     limit = min(max_components or MAX_COMPONENTS, affordable_components(size, folds[0].d))
     stacked = _grown([], growing_counts(limit), folds, n_jobs, report)
-    if (j := _stratifier(folds[0], stacked.candidates, limit)) is not None:
+    if (j := _stratifier(folds, stacked.candidates, limit)) is not None:
         folds = [fold._replace(strata=fold.given[:, j]) for fold in folds]
-        n_strata = max(len(np.unique(fold.given[:, j])) for fold in folds)
+        n_strata = _count_strata(folds, j)
         counts = (n_strata * each for each in growing_counts(limit / n_strata))
         stacked = _grown(stacked.candidates, counts, folds, n_jobs, report)
     return _pruned(stacked, folds)
