@@ -17,7 +17,7 @@ import numpy as np
 
 from .._base.data import Data
 from .._base.em import Family, run_em
-from .._base.selection import PILOT_ROWS, Splits, first_adequate, growing_counts
+from .._base.selection import PILOT_ROWS, Splits, growing_counts, leads
 from .._core.arrays import Floats, one_hot, softmax_and_log_sum
 from .._core.parallel import map_tasks
 from .._core.random import draw_seeds
@@ -190,13 +190,17 @@ def _stratifier(folds: list[Fold], trees: list[Candidate], limit: int) -> int | 
     fold, held_out = folds[0], folds[0].held_out
     family = GaussianFamily(fold.imputed, fold.n_levels)
     rivals = (c.scores[: len(held_out.X)] for c in trees if c.family == "gaussian")
-    scores: dict[int | None, Floats] = {None: max(rivals, key=held_out.shares.__matmul__)}
+    rival, means = max(rivals, key=held_out.shares.__matmul__), {}
     for j, values in enumerate(fold.given.T):
         if 2 < _count_strata(folds, j) <= limit:
             strata, labels = np.unique(values, return_inverse=True)
-            model = family.start(one_hot(labels, len(strata))).packed
-            scores[j] = model.log_density(held_out.X, ROUGH)
-    return first_adequate(scores, held_out, errors=0)
+            scores = family.start(one_hot(labels, len(strata))).packed.log_density(
+                held_out.X, ROUGH
+            )
+            if leads(scores, rival, held_out, errors=0):
+                # A row of a stratum that this fold lacks is left to the trees.
+                means[j] = held_out.shares @ np.maximum(scores, rival)
+    return max(means, key=means.__getitem__, default=None)
 
 
 def _pruned(stacked: Stack, folds: list[Fold]) -> Stack:

@@ -43,10 +43,10 @@ def test_pruning_saves_components_and_loses_little(rng, monkeypatch):
     assert pruned._held_out == pytest.approx(whole._held_out, abs=0.005)
 
 
-def test_a_rare_stratum_cannot_pass_the_most_components():
-    X = panel(1500, 1)[0]
-    for row in range(2):  # whichever fold lacks this school, the other has it
-        rows = np.insert(X, row, [50, 0, 0, 0, 0, 0, 0], axis=0)
-        folds = [(np.arange(1 - j, 1501, 2), np.arange(j, 1501, 2)) for j in range(2)]
-        fit = AutoLogConcaveDensity(max_components=50, cv=folds).fit(rows)
-        assert max(k for _, k, _ in fit._stack_weights) <= 50
+@pytest.mark.parametrize("row", [0, 1])  # so that either fold lacks it
+@pytest.mark.parametrize("limit", [50, 51])
+def test_a_rare_stratum_counts_and_spoils_nothing(row, limit):
+    X = np.insert(panel(1500, 1)[0], row, [50, 0, 0, 0, 0, 0, 0], axis=0)
+    folds = [(np.arange(1 - j, 1501, 2), np.arange(j, 1501, 2)) for j in range(2)]
+    fit = AutoLogConcaveDensity(max_components=limit, cv=folds).fit(X)
+    assert any(k == 51 for _, k, _ in fit._stack_weights) == (limit == 51)
