@@ -4,7 +4,7 @@ from libc.math cimport fabs
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from ..._core._buffer cimport renew, reserve
+from ..._core._buffer cimport prefetch, renew, reserve
 from ..._core._team cimport Task, Team, count_large_parts, current_team, part_start
 from ._kinks cimport Entry, Metric, Sheet
 
@@ -14,11 +14,15 @@ cdef enum:
     # Conjugate gradients sweep each block apart from the others, so blocks are few and large.
     LEAST_HALF = 600
     LEAST_BLOCK = 25_000
+    LOOK_AHEAD = 32  # entries whose places are asked for early
 
 cdef struct Job:
     Block* blocks
     const Sheet* sheets
-    Py_ssize_t n_sheets
+    Py_ssize_t n_sheets, n
+    Entry* entries  # of all sheets, by row
+    Py_ssize_t* bounds  # those of row i lie between bounds[i] and bounds[i + 1]
+    Py_ssize_t* places  # for each sheet and row, where its next entry goes
     double* diagonal
     double* older_diagonal
     double* recent_diagonal
@@ -27,44 +31,46 @@ cdef struct Job:
     double sums_factor, latest_share  # what the average takes of the sums, and of the new matrix
 
 
-cdef Py_ssize_t sort_entries(const Job* job, Block* block) noexcept nogil:
-    """Sort the block's new entries by row, and return their number; -1 without memory.
+cdef void count_entries(const Job* job, Py_ssize_t sheet) noexcept nogil:
+    """The first step of a counting sort by row, whose sheets the threads share."""
+    cdef const Entry* entries = <Entry*>job.sheets[sheet].entries.data
+    cdef Py_ssize_t* counts = job.places + sheet * job.n
+    cdef Py_ssize_t e
+    memset(counts, 0, job.n * sizeof(Py_ssize_t))
+    for e in range(job.sheets[sheet].size):
+        counts[entries[e].row] += 1
 
-    Those of its row i then lie between bounds[i] and bounds[i + 1].
-    """
-    cdef size_t rows = block.end - block.first, first = block.first, row
-    cdef Py_ssize_t* bounds = <Py_ssize_t*>block.bounds.data
-    cdef const Entry* entries
-    cdef Entry* result
-    cdef Py_ssize_t sheet, e, count
-    memset(bounds, 0, (rows + 2) * sizeof(Py_ssize_t))
-    for sheet in range(job.n_sheets):
-        entries = <Entry*>job.sheets[sheet].entries.data
-        for e in range(job.sheets[sheet].size):
-            row = entries[e].row - first
-            if row < rows:
-                bounds[row + 2] += 1
-    for row in range(rows):
-        bounds[row + 2] += bounds[row + 1]
-    count = bounds[rows + 1]
-    if not renew(&block.sorted_entries, count * sizeof(Entry)):
-        return -1
-    result = <Entry*>block.sorted_entries.data
-    for sheet in range(job.n_sheets):
-        entries = <Entry*>job.sheets[sheet].entries.data
-        for e in range(job.sheets[sheet].size):
-            row = entries[e].row - first
-            if row < rows:
-                result[bounds[row + 1]] = entries[e]
-                bounds[row + 1] += 1
-    return count
+
+cdef void allot_places(const Job* job) noexcept nogil:
+    """Each count becomes the place of the first entry that it counts."""
+    cdef Py_ssize_t total = 0, row, sheet, count
+    for row in range(job.n):
+        job.bounds[row] = total
+        for sheet in range(job.n_sheets):
+            count = job.places[sheet * job.n + row]
+            job.places[sheet * job.n + row] = total
+            total += count
+    job.bounds[job.n] = total
+
+
+cdef void place_entries(const Job* job, Py_ssize_t sheet) noexcept nogil:
+    cdef const Entry* entries = <Entry*>job.sheets[sheet].entries.data
+    cdef Py_ssize_t* places = job.places + sheet * job.n
+    cdef Entry* result = job.entries
+    cdef Entry entry
+    cdef Py_ssize_t count = job.sheets[sheet].size, e
+    for e in range(count):
+        prefetch(result + places[entries[min(e + LOOK_AHEAD, count - 1)].row])
+        entry = entries[e]
+        result[places[entry.row]] = entry
+        places[entry.row] += 1
 
 
 cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
     """Every cell is written, and kept only if it holds something: a branch would cost more."""
-    cdef const Py_ssize_t* bounds = <Py_ssize_t*>block.bounds.data
+    cdef const Py_ssize_t* bounds = job.bounds + block.first
     cdef const Py_ssize_t* old_starts = <Py_ssize_t*>block.starts.data
-    cdef const Entry* entries = <Entry*>block.sorted_entries.data
+    cdef const Entry* entries = job.entries
     cdef const Cell* old = <Cell*>block.cells.data
     cdef Py_ssize_t* starts = <Py_ssize_t*>block.next_starts.data
     cdef Cell* cells = <Cell*>block.next_cells.data
@@ -100,12 +106,12 @@ cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
 
 cdef void add_task(const Job* job, Py_ssize_t part) noexcept nogil:
     cdef Block* block = job.blocks + part
-    cdef Py_ssize_t rows = block.end - block.first, count = sort_entries(job, block), i, sheet
+    cdef Py_ssize_t rows = block.end - block.first, i, sheet
+    cdef Py_ssize_t count = job.bounds[block.end] - job.bounds[block.first]
     cdef Py_ssize_t room = min((<Py_ssize_t*>block.starts.data)[rows] + count, rows * block.end)
     cdef double latest
     block.failed = not (
-        count >= 0
-        and renew(&block.next_cells, (room + 1) * sizeof(Cell))
+        renew(&block.next_cells, (room + 1) * sizeof(Cell))
         and renew(&block.values, (room + 1) * sizeof(double))
     )
     if block.failed:
@@ -137,31 +143,40 @@ cdef class FadingAverage:
         cdef Py_ssize_t size
         self.n, self.parts = n, count_large_parts(n, LEAST_HALF, LEAST_BLOCK)
         self.diagonal, self.older_diagonal, self.recent_diagonal = np.zeros((3, n))
-        self.weight = 1
+        self.bounds, self.weight = np.empty(n + 1, dtype=np.intp), 1
         for part in range(self.parts):
             block = &self.blocks[part]
             block.first = part_start(n, self.parts, part)
             block.end = part_start(n, self.parts, part + 1)
-            size = (block.end - block.first + 2) * sizeof(Py_ssize_t)
+            size = (block.end - block.first + 1) * sizeof(Py_ssize_t)
             if not (
                 reserve(&block.starts, size)
                 and reserve(&block.next_starts, size)
-                and reserve(&block.bounds, size)
                 and reserve(&block.sums, block.end * sizeof(double))
             ):
                 raise MemoryError
             memset(block.starts.data, 0, size)
 
     def __dealloc__(self):
+        free(self.entries.data)
+        free(self.places.data)
         for part in range(self.parts):
             free(self.blocks[part].cells.data)
             free(self.blocks[part].starts.data)
             free(self.blocks[part].values.data)
             free(self.blocks[part].next_cells.data)
             free(self.blocks[part].next_starts.data)
-            free(self.blocks[part].bounds.data)
-            free(self.blocks[part].sorted_entries.data)
             free(self.blocks[part].sums.data)
+
+    cdef make_room(self, Metric metric):
+        cdef Py_ssize_t count = 0, sheet
+        for sheet in range(metric.parts):
+            count += metric.sheets[sheet].size
+        if not (
+            renew(&self.entries, count * sizeof(Entry))
+            and renew(&self.places, metric.parts * self.n * sizeof(Py_ssize_t))
+        ):
+            raise MemoryError
 
     def forget(self):
         """From the next `add` on, keep only what was added since the last call."""
@@ -174,17 +189,22 @@ cdef class FadingAverage:
         """
         cdef Team team = current_team()
         cdef double ageing = 0
+        self.make_room(metric)
         self.weight /= memory
         if self.forgetting:
             ageing, self.weight = 1 / self.weight, 1
             self.older_count, self.recent_count = ageing * self.recent_count, 0
         self.recent_count += self.weight
         cdef Job job = Job(
-            &self.blocks[0], &metric.sheets[0], metric.parts, &self.diagonal[0],
+            &self.blocks[0], &metric.sheets[0], metric.parts, self.n, <Entry*>self.entries.data,
+            &self.bounds[0], <Py_ssize_t*>self.places.data, &self.diagonal[0],
             &self.older_diagonal[0], &self.recent_diagonal[0], self.weight, ageing,
             (1 - latest_share) / (self.older_count + self.recent_count), latest_share,
         )
         with nogil:
+            team.run(<Task>count_entries, &job, job.n_sheets)
+            allot_places(&job)
+            team.run(<Task>place_entries, &job, job.n_sheets)
             team.run(<Task>add_task, &job, self.parts)
         for part in range(self.parts):
             if self.blocks[part].failed:
