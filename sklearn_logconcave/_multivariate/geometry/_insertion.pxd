@@ -29,7 +29,7 @@ cdef enum:
     SCRAP = 0  # the facet whose side an empty link holds
     LOOK_AHEAD = 3  # facets whose memory is asked for early
     CACHED_CELLS = 8192  # the largest hash table that needs no looking ahead
-    LEAST_CELLS = 256
+    LEAST_CELLS = 512
     CELLS_PER_LINK = 2
     SPARE_FACETS = 64  # freed beyond the need, so that few insertions must stop for more
 
@@ -60,7 +60,7 @@ cdef struct Hull:
     double[MAX_NODES] ray
     bint has_ray
 
-    Buffer facets, free_facets, cavity, horizon, links, filled_links, seams
+    Buffer facets, free_facets, cavity, horizon, sides, links, filled_links, seams
     Py_ssize_t size, n_free, inserted, work
     Py_ssize_t n_cavity, n_horizon, room  # in the cavity and the horizon alike
     Side* waiting  # in two dimensions, at each vertex: a new side that lacks its twin, or SCRAP
@@ -110,7 +110,8 @@ cdef inline bint dig_cavity(Hull* h, Py_ssize_t d, int point, const double* x) n
     cdef char* facets = h.facets.data
     cdef Visible* cavity = <Visible*>h.cavity.data
     cdef Ridge* horizon = <Ridge*>h.horizon.data
-    cdef Visible inner
+    cdef Visible inner, upcoming
+    cdef bint is_read = False
     cdef Facet outer
     cdef double value, tolerance = h.wall_tolerance
     cdef Py_ssize_t visible
@@ -123,8 +124,10 @@ cdef inline bint dig_cavity(Hull* h, Py_ssize_t d, int point, const double* x) n
             cavity, horizon = <Visible*>h.cavity.data, <Ridge*>h.horizon.data
         if d > 3:
             prefetch_neighbours(facets, d, cavity[min(c + LOOK_AHEAD, n_cavity - 1)].facet)
-        inner = cavity[c]
+        inner = upcoming if is_read else cavity[c]
         c += 1
+        # Read after the writes below, the next facet would have to wait for their outcomes.
+        upcoming, is_read = cavity[c], c < n_cavity
         for j in range(k):
             outer = neighbour_of(facets, d, inner.facet, j)
             value = plane_at(plane_of(facets, outer), d, x)
@@ -164,7 +167,7 @@ cdef inline bint free_enough(
 
 
 cdef inline Py_ssize_t prepare_links(Hull* h, Py_ssize_t count) noexcept nogil:
-    """The size of a hash table for `count` sides, a power of two; 0 without memory."""
+    """Room for `count` sides. Return their hash table's size, a power of two; 0 without memory."""
     cdef Py_ssize_t size = LEAST_CELLS
     while size < CELLS_PER_LINK * count:
         size *= 2
@@ -174,7 +177,7 @@ cdef inline Py_ssize_t prepare_links(Hull* h, Py_ssize_t count) noexcept nogil:
         if not reserve(&h.links, size * sizeof(Link)):
             return 0
         memset(h.links.data, 0, h.links.size)
-    return size
+    return size if reserve(&h.sides, count * sizeof(Link)) else 0
 
 
 cdef inline bint blend_planes(
@@ -255,51 +258,51 @@ cdef inline Status create_facets(
     return INCONSISTENT if last == SCRAP or (d == 2 and twins != h.n_horizon) else OK
 
 
-cdef inline void ridge_keys(Hull* h, Py_ssize_t d, Facet facet, uint64_t* keys) noexcept nogil:
-    """A hash of each ridge that has the facet's last vertex."""
-    cdef uint64_t whole = 1
-    cdef Py_ssize_t j
-    for j in range(d):
-        keys[j] = h.codes[vertices_of(h.facets.data, d, facet)[j]]
-        whole += keys[j]
-    for j in range(d):
-        keys[j] = whole - keys[j]
+cdef inline void list_sides(
+    Hull* h, Py_ssize_t d, const Facet* created, Link* sides
+) noexcept nogil:
+    """The new facets' sides that have the point, each with a hash of its other vertices."""
+    cdef const uint64_t* codes = h.codes
+    cdef const int* vertices
+    cdef uint64_t whole
+    cdef Py_ssize_t i, j
+    for i in range(h.n_horizon):
+        vertices, whole = vertices_of(h.facets.data, d, created[i]), 1
+        for j in range(d):
+            whole += codes[vertices[j]]
+        for j in range(d):
+            sides[i * d + j].key = whole - codes[vertices[j]]
+            sides[i * d + j].side = side_at(created[i], j)
 
 
 cdef inline Status link_facets(Hull* h, Py_ssize_t d, const Facet* created) noexcept nogil:
     """Make neighbours of the new facets that share a ridge, found by a hash of its vertices."""
-    cdef Py_ssize_t size = prepare_links(h, h.n_horizon * d), n_filled = 0, i, j
+    cdef Py_ssize_t count = h.n_horizon * d, size = prepare_links(h, count), n_filled = 0, i
     cdef char* facets = h.facets.data
     cdef Link* links = <Link*>h.links.data
+    cdef Link* sides = <Link*>h.sides.data
     cdef Link** filled = <Link**>h.filled_links.data
     cdef Link* link
-    cdef uint64_t[MAX_NODES] keys
     cdef uint64_t key, cell
     cdef Side side, other
-    cdef Facet facet
     if size == 0:
         return TOO_LARGE
-    for i in range(h.n_horizon):
-        if d > 4 and size > CACHED_CELLS and i + LOOK_AHEAD < h.n_horizon:
-            prefetch(vertices_of(facets, d, created[min(i + 2 * LOOK_AHEAD, h.n_horizon - 1)]))
-            ridge_keys(h, d, created[i + LOOK_AHEAD], keys)
-            for j in range(d):
-                prefetch(links + (keys[j] >> 1 & (size - 1)))
-        facet = created[i]
-        ridge_keys(h, d, facet, keys)
-        for j in range(d):
-            key = keys[j]
-            cell = key >> 1
+    list_sides(h, d, created, sides)
+    for i in range(count):
+        if d > 4 and size > CACHED_CELLS:
+            prefetch(links + (sides[min(i + d * LOOK_AHEAD, count - 1)].key >> 1 & (size - 1)))
+        key, side = sides[i].key, sides[i].side
+        cell = key >> 1
+        link = links + (cell & (size - 1))
+        while link.key * (link.key ^ key):
+            cell += 1
             link = links + (cell & (size - 1))
-            while link.key * (link.key ^ key):
-                cell += 1
-                link = links + (cell & (size - 1))
-            side, other = side_at(facet, j), link.side
-            facing(facets, d, other)[0] = side
-            facing(facets, d, side)[0] = other
-            link.key, link.side = key, side
-            filled[n_filled] = link
-            n_filled += other == SCRAP
+        other = link.side
+        facing(facets, d, other)[0] = side
+        facing(facets, d, side)[0] = other
+        link.key, link.side = key, side
+        filled[n_filled] = link
+        n_filled += other == SCRAP
     for i in range(n_filled):
         filled[i].key, filled[i].side = 0, SCRAP
     # Every ridge occurs an even number of times, so this many ridges means always twice.
