@@ -14,7 +14,7 @@ cdef enum:
     # Conjugate gradients sweep each block apart from the others, so blocks are few and large.
     LEAST_HALF = 600
     LEAST_BLOCK = 25_000
-    LOOK_AHEAD = 32  # entries whose places are asked for early
+    BATCH = 256  # entries that get their places before any is moved, so that the moves overlap
 
 cdef struct Job:
     Block* blocks
@@ -57,17 +57,35 @@ cdef void place_entries(const Job* job, Py_ssize_t sheet) noexcept nogil:
     cdef const Entry* entries = <Entry*>job.sheets[sheet].entries.data
     cdef Py_ssize_t* places = job.places + sheet * job.n
     cdef Entry* result = job.entries
-    cdef Entry entry
-    cdef Py_ssize_t count = job.sheets[sheet].size, e
-    for e in range(count):
-        prefetch(result + places[entries[min(e + LOOK_AHEAD, count - 1)].row])
-        entry = entries[e]
-        result[places[entry.row]] = entry
-        places[entry.row] += 1
+    cdef Py_ssize_t[BATCH] at
+    cdef Py_ssize_t left = job.sheets[sheet].size, count, e
+    while left:
+        count = min(left, <Py_ssize_t>BATCH)
+        for e in range(count):
+            at[e] = places[entries[e].row]
+            places[entries[e].row] += 1
+            prefetch(result + at[e])
+        for e in range(count):
+            result[at[e]] = entries[e]
+        entries, left = entries + count, left - count
+
+
+cdef void age_cells(Block* block, double factor) noexcept nogil:
+    """The recent sums replace the older ones, and a cell that is left empty is dropped."""
+    cdef Py_ssize_t* starts = <Py_ssize_t*>block.starts.data
+    cdef Cell* cells = <Cell*>block.cells.data
+    cdef Py_ssize_t size = 0, first = 0, row, e
+    cdef double older
+    for row in range(block.end - block.first):
+        for e in range(first, starts[row + 1]):
+            older = factor * cells[e].recent
+            cells[size] = Cell(older, 0, cells[e].column)
+            size += fabs(older) > 0
+        first, starts[row + 1] = starts[row + 1], size
 
 
 cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
-    """Every cell is written, and kept only if it holds something: a branch would cost more."""
+    """A new cell is written, and kept only if it holds something: a branch would cost more."""
     cdef const Py_ssize_t* bounds = job.bounds + block.first
     cdef const Py_ssize_t* old_starts = <Py_ssize_t*>block.starts.data
     cdef const Entry* entries = job.entries
@@ -76,7 +94,7 @@ cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
     cdef Cell* cells = <Cell*>block.next_cells.data
     cdef double* values = <double*>block.values.data
     cdef double* sums = <double*>block.sums.data  # of the row's new entries; zero between rows
-    cdef double weight = job.weight, ageing = job.ageing, older, recent
+    cdef double weight = job.weight, older, recent, latest
     cdef double sums_factor = job.sums_factor, latest_share = job.latest_share
     cdef Py_ssize_t size = 0, row, e
     cdef int column
@@ -86,20 +104,19 @@ cdef void merge_rows(const Job* job, Block* block) noexcept nogil:
         for e in range(bounds[row], bounds[row + 1]):
             sums[entries[e].column] += entries[e].value
         for e in range(old_starts[row], old_starts[row + 1]):
-            column, older, recent = old[e].column, old[e].older, old[e].recent
-            if ageing:
-                older, recent = ageing * recent, 0
-            recent += weight * sums[column]
+            column = old[e].column
+            latest, sums[column] = sums[column], 0
+            older, recent = old[e].older, old[e].recent + weight * latest
             cells[size].older, cells[size].recent, cells[size].column = older, recent, column
-            values[size] = sums_factor * (older + recent) + latest_share * sums[column]
-            sums[column] = 0
-            size += fabs(older) + fabs(recent) > 0
+            values[size] = sums_factor * (older + recent) + latest_share * latest
+            size += 1
+        # The first entry of each new column takes its sum, and all others become zero.
         for e in range(bounds[row], bounds[row + 1]):
             column = entries[e].column
-            recent = weight * sums[column]
+            latest, sums[column] = sums[column], 0
+            recent = weight * latest
             cells[size].older, cells[size].recent, cells[size].column = 0, recent, column
-            values[size] = sums_factor * recent + latest_share * sums[column]
-            sums[column] = 0
+            values[size] = sums_factor * recent + latest_share * latest
             size += fabs(recent) > 0
     starts[block.end - block.first] = size
 
@@ -116,6 +133,8 @@ cdef void add_task(const Job* job, Py_ssize_t part) noexcept nogil:
     )
     if block.failed:
         return
+    if job.ageing:
+        age_cells(block, job.ageing)
     merge_rows(job, block)
     block.cells, block.next_cells = block.next_cells, block.cells
     block.starts, block.next_starts = block.next_starts, block.starts
