@@ -9,7 +9,7 @@ twice in a row, with all constants moved at random one way and then the other, s
 slow spells cancel. Problems that have stalled come more often.
 
 Copy the printed values into the source. Rare stalls escape the search, so run accuracy.py with
-many repetitions, and lower `agreement` and `calm` until there are none.
+many repetitions, and lower `agreement` and `calm` until shortfalls over `tol` are rare.
 """
 
 import argparse

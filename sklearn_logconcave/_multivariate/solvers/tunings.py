@@ -1,7 +1,7 @@
 """The local-metric solver's fitted constants: one preset for each kind of round.
 
 benchmarks/tune.py fits them to real and simulated problems, and reports on others. The rules for
-ending are then set by hand, so that benchmarks/accuracy.py has no shortfall over `tol`.
+ending are then set by hand, so that shortfalls over `tol` are rare: see benchmarks/accuracy.py.
 """
 
 from dataclasses import dataclass
