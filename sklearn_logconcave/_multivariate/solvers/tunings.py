@@ -63,7 +63,7 @@ ANNEALED = Annealed(
     last_decrease=1,
     gain_left=0.2,
     fewest_steps=5,
-    calm=4.5,
+    calm=4,
 )
 POLISHED = Polished(
     cold_heat=0.002,
