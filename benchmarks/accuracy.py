@@ -7,11 +7,12 @@ The yardstick is the better of a long run (tol=1e-6) and, up to 300 rows, Shor's
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from campaign import SHAPES, WEIGHTS
 from common import oracle, print_row, print_table, run_parts
-from exact_problems import OTHER_TABLES, real_cases
+from exact_problems import real_cases, unseen_tables
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
 
@@ -70,23 +71,32 @@ def shortfalls(repetitions: int) -> None:
         print_row(name, len(rows), f"{shortfall:.1e}", f"{error:.1e}", int(iterations))
 
 
+def raw_shortfall(X: np.ndarray, strict_tol: float) -> tuple[float, bool]:
+    """The default fit's shortfall from a stricter run, and whether it claims to have converged."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        fit = MultiLogConcaveDensity().fit(X)
+        best = MultiLogConcaveDensity(tol=strict_tol, max_iter=600).fit(X)
+    return best.log_likelihood_ - fit.log_likelihood_, fit.converged_
+
+
 def raw(repetitions: int) -> None:
-    """The last three columns are of the fits that claim to have converged."""
+    """Random columns of each table. The last three figures are of the fits that do not warn."""
     title = "Raw tables, against a run with tol=1e-6 (pairs) or 1e-5 (triples)"
-    print_table(title, "d", "sets", "warned", "median", "over tol", "worst")
-    rng = np.random.default_rng(1985)
-    for d, strict in ((2, 1e-6), (3, 1e-5)):
-        cases = [case for _ in range(repetitions) for case in real_cases(OTHER_TABLES, d, rng)]
-        found = []
+    print_table(
+        title, "d", "sets", "refused", "warned", "needlessly", "median", "over tol", "worst"
+    )
+    rng, tables = np.random.default_rng(1985), unseen_tables() * repetitions
+    tol = MultiLogConcaveDensity().tol
+    for d, strict_tol in ((2, 1e-6), (3, 1e-5)):
+        cases, found = list(real_cases(tables, d, rng)), []
         for case in cases:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                fit = MultiLogConcaveDensity().fit(case.X)
-                best = MultiLogConcaveDensity(tol=strict, max_iter=600).fit(case.X)
-            if fit.converged_:
-                found.append(best.log_likelihood_ - fit.log_likelihood_)
-        n_warned, n_over = len(cases) - len(found), sum(gap > fit.tol for gap in found)
-        print_row(d, len(cases), n_warned, f"{np.median(found):.1e}", n_over, f"{max(found):.1e}")
+            with suppress(ValueError):  # counted as refused
+                found.append(raw_shortfall(case.X, strict_tol))
+        gaps, converged = map(np.array, zip(*found, strict=True))
+        warned, silent = gaps[~converged], gaps[converged]
+        counts = len(cases), len(cases) - len(found), len(warned), sum(warned <= tol)
+        print_row(d, *counts, f"{np.median(silent):.1e}", sum(silent > tol), f"{max(silent):.1e}")
 
 
 def large(repetitions: int) -> None:
