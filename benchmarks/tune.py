@@ -9,7 +9,8 @@ twice in a row, with all constants moved at random one way and then the other, s
 slow spells cancel. Problems that have stalled come more often.
 
 Copy the printed values into the source. Rare stalls escape the search, so run accuracy.py with
-many repetitions, and lower `agreement` and `calm` until shortfalls over `tol` are rare.
+many repetitions, and lower `agreement` and `calm` until shortfalls over `tol` are rare. A stalled
+pair needs more `steps` and `cg_steps` instead: further short rounds do not free it.
 """
 
 import argparse

@@ -24,7 +24,7 @@ _LOOSEST_POLISHED_TOL = 5e-4  # of a provisional fit: otherwise a polish costs m
 _SLOWEST_RATE = 0.7  # at which gains fall from round to round; any slower is noise
 _SINKING = 21  # in temperatures: poles that all touch the tent would all burst through it
 _DOMING = 42  # in temperatures, for each standard deviation from the mean
-_ROUGHEST = 5.5  # real triples stay under 4; those on a curved surface exceed this, and stop short
+_ROUGHEST = 5.5  # few real triples exceed this; those on a curved surface do, and may stop short
 _FEW_POLES = 100  # with fewer, gains are noisy and steps cheap, so the search aims lower
 
 
