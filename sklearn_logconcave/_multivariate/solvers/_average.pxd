@@ -10,7 +10,7 @@ cdef struct Block:  # the rows from `first` to `end` of a strict lower triangle
     Py_ssize_t first, end
     Buffer cells, starts  # compressed rows
     Buffer values  # of the average, one for each cell
-    Buffer next_cells, next_starts, sums
+    Buffer next_cells, next_starts, sums  # their contents matter only within `add`
     bint failed
 
 

@@ -20,7 +20,8 @@ cdef enum:
 
 # A row of -(L + C) is cut into equal runs: a loop over ragged rows would stall at each end.
 cdef struct Component:
-    Buffer values, columns, rows  # of the runs
+    Buffer columns, rows  # of the runs
+    double* values  # in memory that the block lends
     Py_ssize_t[MAX_PARTS + 1] starts  # of the runs whose columns are in each block, up to this one
     # Inner products over the block
     double curvature, residual_square, residual_product, product_square
@@ -43,7 +44,7 @@ cdef void gather(const Component* part, Py_ssize_t block, const double* v, doubl
 
     For the part's own block, with v as `out`, this is the sweep that makes v (I + L)^-1 v.
     """
-    cdef const double* values = <double*>part.values.data
+    cdef const double* values = part.values
     cdef const int* columns = <int*>part.columns.data
     cdef const int* rows = <int*>part.rows.data
     cdef Py_ssize_t run, j
@@ -58,7 +59,7 @@ cdef void gather(const Component* part, Py_ssize_t block, const double* v, doubl
 
 cdef void scatter(const Component* part, Py_ssize_t block, const double* v, double* out) noexcept nogil:
     """The transpose of `gather`, whose sweep makes v (I + L')^-1 v."""
-    cdef const double* values = <double*>part.values.data
+    cdef const double* values = part.values
     cdef const int* columns = <int*>part.columns.data
     cdef const int* rows = <int*>part.rows.data
     cdef Py_ssize_t run, j
@@ -79,7 +80,7 @@ cdef void cut_runs(const Job* job, Py_ssize_t index, Py_ssize_t other) noexcept 
     cdef const Cell* cells = <Cell*>block.cells.data
     cdef const double* entries = <double*>block.values.data
     cdef const double* scale = job.scale
-    cdef double* values = <double*>part.values.data
+    cdef double* values = part.values
     cdef int* columns = <int*>part.columns.data
     cdef int* rows = <int*>part.rows.data
     cdef size_t first = job.blocks[other].first, width = job.blocks[other].end - first
@@ -185,12 +186,11 @@ cdef class ConjugateGradients:
 
     def __dealloc__(self):
         for index in range(MAX_PARTS):
-            free(self.parts[index].values.data)
             free(self.parts[index].columns.data)
             free(self.parts[index].rows.data)
 
     cdef make_room(self):
-        cdef const Block* block
+        cdef Block* block
         cdef Component* part
         cdef Py_ssize_t rows, count, runs
         for index in range(self.average.parts):
@@ -199,11 +199,12 @@ cdef class ConjugateGradients:
             count = (<Py_ssize_t*>block.starts.data)[rows]
             runs = count // WIDTH + (index + 1) * rows + 2
             if not (
-                renew(&part.values, runs * WIDTH * sizeof(double))
+                renew(&block.next_cells, runs * WIDTH * sizeof(double))
                 and renew(&part.columns, runs * WIDTH * sizeof(int))
                 and renew(&part.rows, runs * sizeof(int))
             ):
                 raise MemoryError
+            part.values = <double*>block.next_cells.data  # idle until the average changes
 
     def solve(self, const double[::1] right, int steps, double rtol, const double[::1] min_scales):
         """Approximate average^-1 @ right, with the diagonal raised to at least `min_scales`."""
