@@ -31,6 +31,8 @@ cdef enum:
     CACHED_CELLS = 8192  # the largest hash table that needs no looking ahead
     LEAST_CELLS = 512
     CELLS_PER_LINK = 2
+    BATCH = 64  # facets whose sides are listed at once: all of a horizon's would take megabytes
+    BATCH_SIDES = BATCH * MAX_NODES
     SPARE_FACETS = 64  # freed beyond the need, so that few insertions must stop for more
 
 cdef enum Status:
@@ -60,7 +62,7 @@ cdef struct Hull:
     double[MAX_NODES] ray
     bint has_ray
 
-    Buffer facets, free_facets, cavity, horizon, sides, links, filled_links, seams
+    Buffer facets, free_facets, cavity, horizon, links, filled_links, seams
     Py_ssize_t size, n_free, inserted, work
     Py_ssize_t n_cavity, n_horizon, room  # in the cavity and the horizon alike
     Side* waiting  # in two dimensions, at each vertex: a new side that lacks its twin, or SCRAP
@@ -167,7 +169,7 @@ cdef inline bint free_enough(
 
 
 cdef inline Py_ssize_t prepare_links(Hull* h, Py_ssize_t count) noexcept nogil:
-    """Room for `count` sides. Return their hash table's size, a power of two; 0 without memory."""
+    """The size of a hash table for `count` sides, a power of two; 0 without memory."""
     cdef Py_ssize_t size = LEAST_CELLS
     while size < CELLS_PER_LINK * count:
         size *= 2
@@ -177,7 +179,7 @@ cdef inline Py_ssize_t prepare_links(Hull* h, Py_ssize_t count) noexcept nogil:
         if not reserve(&h.links, size * sizeof(Link)):
             return 0
         memset(h.links.data, 0, h.links.size)
-    return size if reserve(&h.sides, count * sizeof(Link)) else 0
+    return size
 
 
 cdef inline bint blend_planes(
@@ -259,14 +261,14 @@ cdef inline Status create_facets(
 
 
 cdef inline void list_sides(
-    Hull* h, Py_ssize_t d, const Facet* created, Link* sides
+    Hull* h, Py_ssize_t d, const Facet* created, Py_ssize_t n_facets, Link* sides
 ) noexcept nogil:
     """The new facets' sides that have the point, each with a hash of its other vertices."""
     cdef const uint64_t* codes = h.codes
     cdef const int* vertices
     cdef uint64_t whole
     cdef Py_ssize_t i, j
-    for i in range(h.n_horizon):
+    for i in range(n_facets):
         vertices, whole = vertices_of(h.facets.data, d, created[i]), 1
         for j in range(d):
             whole += codes[vertices[j]]
@@ -277,32 +279,38 @@ cdef inline void list_sides(
 
 cdef inline Status link_facets(Hull* h, Py_ssize_t d, const Facet* created) noexcept nogil:
     """Make neighbours of the new facets that share a ridge, found by a hash of its vertices."""
-    cdef Py_ssize_t count = h.n_horizon * d, size = prepare_links(h, count), n_filled = 0, i
+    cdef Py_ssize_t size = prepare_links(h, h.n_horizon * d), n_filled = 0
+    cdef Py_ssize_t first = 0, n_facets, count, i
     cdef char* facets = h.facets.data
     cdef Link* links = <Link*>h.links.data
-    cdef Link* sides = <Link*>h.sides.data
+    cdef Link[BATCH_SIDES] sides
     cdef Link** filled = <Link**>h.filled_links.data
     cdef Link* link
     cdef uint64_t key, cell
     cdef Side side, other
     if size == 0:
         return TOO_LARGE
-    list_sides(h, d, created, sides)
-    for i in range(count):
-        if d > 4 and size > CACHED_CELLS:
-            prefetch(links + (sides[min(i + d * LOOK_AHEAD, count - 1)].key >> 1 & (size - 1)))
-        key, side = sides[i].key, sides[i].side
-        cell = key >> 1
-        link = links + (cell & (size - 1))
-        while link.key * (link.key ^ key):
-            cell += 1
+    while first < h.n_horizon:
+        n_facets = min(h.n_horizon - first, BATCH)
+        list_sides(h, d, created + first, n_facets, sides)
+        first += n_facets
+        count = n_facets * d
+        for i in range(count):
+            if d > 4 and size > CACHED_CELLS:
+                key = sides[min(i + d * LOOK_AHEAD, count - 1)].key
+                prefetch(links + (key >> 1 & (size - 1)))
+            key, side = sides[i].key, sides[i].side
+            cell = key >> 1
             link = links + (cell & (size - 1))
-        other = link.side
-        facing(facets, d, other)[0] = side
-        facing(facets, d, side)[0] = other
-        link.key, link.side = key, side
-        filled[n_filled] = link
-        n_filled += other == SCRAP
+            while link.key * (link.key ^ key):
+                cell += 1
+                link = links + (cell & (size - 1))
+            other = link.side
+            facing(facets, d, other)[0] = side
+            facing(facets, d, side)[0] = other
+            link.key, link.side = key, side
+            filled[n_filled] = link
+            n_filled += other == SCRAP
     for i in range(n_filled):
         filled[i].key, filled[i].side = 0, SCRAP
     # Every ridge occurs an even number of times, so this many ridges means always twice.

@@ -186,7 +186,6 @@ cdef class HullBuilder:
             free(self.hulls[part].free_facets.data)
             free(self.hulls[part].cavity.data)
             free(self.hulls[part].horizon.data)
-            free(self.hulls[part].sides.data)
             free(self.hulls[part].links.data)
             free(self.hulls[part].seams.data)
             free(self.hulls[part].filled_links.data)
