@@ -25,10 +25,8 @@ class Data(NamedTuple):
         share = (
             len(rows) / len(self.X) if weights is None else weights.sum() / self.row_weights.sum()
         )
-        size, places = (
-            max(self.size * share, 1.0),
-            rows if self.places is None else self.places[rows],
-        )
+        size = max(self.size * share, 1.0)
+        places = rows if self.places is None else self.places[rows]
         return self._replace(X=self.X[rows], weights=weights, size=size, places=places)
 
     def of_features(self, features: np.ndarray) -> "Data":

@@ -79,9 +79,8 @@ def _remedy(sample: Any, size: float, continuous: bool) -> str:
         return tie
     remedy = "Use AutoLogConcaveDensity, which takes any shape, or LogConcaveMixture for clusters."
     offsets = x - x[np.searchsorted(np.cumsum(shares), 0.5)]
-    if x[0] >= 0 and weighted_sum(shares, offsets) > _SKEWED * weighted_sum(
-        shares, np.abs(offsets)
-    ):
+    is_skewed = weighted_sum(shares, offsets) > _SKEWED * weighted_sum(shares, np.abs(offsets))
+    if x[0] >= 0 and is_skewed:
         remedy += " For a heavy right tail, fit the logarithm."
     if continuous and len(x) < _FEW_VALUES * size and (x == np.round(x)).all():
         remedy += " For counts, there is DiscreteLogConcaveDensity."

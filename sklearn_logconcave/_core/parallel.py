@@ -29,10 +29,8 @@ def _map_with_progress(
     task: Callable[[Seeds], Iterable[T]], batches: list[Seeds], n_jobs: int | None
 ) -> list[T]:
     results: list[T] = []
-    total, step = (
-        sum(map(len, batches)),
-        effective_n_jobs(n_jobs) * ceil(len(batches) / _REPORTS / effective_n_jobs(n_jobs)),
-    )
+    total, n_workers = sum(map(len, batches)), effective_n_jobs(n_jobs)
+    step = n_workers * ceil(len(batches) / _REPORTS / n_workers)
     print(f"Running {total} tasks.", flush=True)
     for first in range(0, len(batches), step):
         for batch in map_tasks(task, batches[first : first + step], n_jobs):

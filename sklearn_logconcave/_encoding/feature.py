@@ -220,9 +220,8 @@ class ContinuousFeature(Feature, kind="continuous_feature"):
         inner = self._between_edges(t)
         z, log_slopes = apply(self.transforms, inner)
         if self.edge_log_factors:
-            log_slopes += self.edge_log_factors[0] * (t < inner) + self.edge_log_factors[1] * (
-                t > inner
-            )
+            lower, upper = self.edge_log_factors
+            log_slopes += lower * (t < inner) + upper * (t > inner)
         if not len(self.cells):
             return z, t, log_slopes
         cell, inside = self._find_cells(t)

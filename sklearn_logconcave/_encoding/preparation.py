@@ -143,17 +143,13 @@ def _distinct_rows(data: Data) -> tuple[Data, np.ndarray]:
     firsts = np.flatnonzero(np.append(True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)))
     counts = np.add.reduceat(seen, firsts)
     kept = np.flatnonzero(~lightest_rows(shares, negligible_mass(data.size)))
-    copies = (
-        np.round(counts[kept] * min(MAX_FITTED_ROWS / counts[kept].sum(), 1))
-        .clip(1)
-        .astype(np.intp)
-    )
+    fitted_share = min(MAX_FITTED_ROWS / counts[kept].sum(), 1)
+    copies = np.round(counts[kept] * fitted_share).clip(1).astype(np.intp)
 
     source = np.repeat(kept, copies)
     ranks = np.arange(len(source)) - np.repeat(copies.cumsum() - copies, copies)
-    positions = (counts.cumsum() - counts)[source] + (ranks + 0.5) * np.repeat(
-        counts[kept] / copies, copies
-    )
+    strides = np.repeat(counts[kept] / copies, copies)
+    positions = (counts.cumsum() - counts)[source] + (ranks + 0.5) * strides
     places = data.row_places[order[np.searchsorted(seen.cumsum()[:-1], positions)]]
     X = np.where(np.isinf(X[kept]), np.nan, X[kept])
     return data._replace(X=X, weights=shares[kept], places=places), copies

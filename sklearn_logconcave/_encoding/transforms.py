@@ -70,9 +70,8 @@ class Bound(Transform, kind="bound"):
 
     def inverse(self, z: Floats) -> Floats:
         distance = (z - self.edge) / self.width
-        return self.edge + self.width * (
-            np.maximum(distance, 0) + np.log1p(np.exp(-np.abs(distance)))
-        )
+        softplus = np.maximum(distance, 0) + np.log1p(np.exp(-np.abs(distance)))
+        return self.edge + self.width * softplus
 
     @property
     def kinks(self) -> Floats:

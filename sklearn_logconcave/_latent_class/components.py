@@ -80,6 +80,7 @@ def draw_clusters(
     labels = classes.draw_labels(data.X, generator) if labels is None else labels
     imputed = classes.impute(data.X, generator, labels)
     continuous = data._replace(X=imputed[:, : classes.means.shape[1]])
+    least = min(negligible_mass(data.size), classes.weights.max())
     return [
         Cluster(
             continuous.take(np.flatnonzero(labels == j)),
@@ -88,19 +89,15 @@ def draw_clusters(
             classes.priors[j],
             classes.probabilities[j],
         )
-        for j in np.flatnonzero(
-            classes.weights >= min(negligible_mass(data.size), classes.weights.max())
-        )
+        for j in np.flatnonzero(classes.weights >= least)
     ]
 
 
 def _whitenings(clusters: list[Cluster]) -> Floats:
     """With little of the priors, which would hide the directions in which the rows are thin."""
     unmixings = np.array([cluster.gaussian.unmixing for cluster in clusters])
-    priors = (
-        unmixings.swapaxes(1, 2) @ np.array([cluster.prior for cluster in clusters]) @ unmixings
-    )
-    added, directions = np.linalg.eigh(priors)
+    priors = np.array([cluster.prior for cluster in clusters])
+    added, directions = np.linalg.eigh(unmixings.swapaxes(1, 2) @ priors @ unmixings)
     variances = 1 - (1 - _PRIOR_SHARE) * added.clip(0, 1)
     return unmixings @ directions / np.sqrt(variances)[:, None]
 

@@ -101,9 +101,8 @@ class MultivariateMixture(
         draws = np.empty((len(X), count, self.n_features))
         for j in np.unique(labels):
             rows = (labels == j).any(axis=1)
-            draws[labels == j] = self.components[j]._complete(X[rows], count, seeds[rows])[
-                labels[rows] == j
-            ]
+            completed = self.components[j]._complete(X[rows], count, seeds[rows])
+            draws[labels == j] = completed[labels[rows] == j]
         return draws
 
     def _marginal(self, feature: int) -> UnivariateMixture:

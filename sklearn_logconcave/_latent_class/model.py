@@ -116,9 +116,8 @@ class LatentClassModel(Saved, kind="latent_class_model"):
         draws[packed, :d] = self.packed.complete(draws[packed, :d], labels[packed], own_seeds)
         for j, other in enumerate(self.others, len(self.packed)):
             if (rows := (labels == j).any(axis=1)).any():
-                draws[labels == j, :d] = other._complete(X[rows, :d], count, seeds[rows])[
-                    labels[rows] == j
-                ]
+                completed = other._complete(X[rows, :d], count, seeds[rows])
+                draws[labels == j, :d] = completed[labels[rows] == j]
         for number, missing in enumerate(np.isnan(X[:, d:]).T):
             uniforms = row_uniforms(seeds[missing], count, 100 + number)
             draws[missing, :, d + number] = self._levels(number, labels[missing], uniforms)
@@ -129,15 +128,12 @@ class LatentClassModel(Saved, kind="latent_class_model"):
         kept = np.argsort(-shares, kind="stable")[: np.sum(shares > least)]
         packed, others = kept[kept < len(self.packed)], kept[kept >= len(self.packed)]
         kept = np.append(packed, others)
-        components = (
-            self.packed.take(packed),
-            tuple(self.others[j - len(self.packed)] for j in others),
-        )
         return LatentClassModel(
             self.weights[kept] / self.weights[kept].sum(),
             self.probabilities[kept],
             self.n_levels,
-            *components,
+            self.packed.take(packed),
+            tuple(self.others[j - len(self.packed)] for j in others),
         )
 
     def near(self, shares: Floats) -> "LatentClassModel":
@@ -174,10 +170,8 @@ def blend(weights: Sequence[float], mixtures: Sequence[LatentClassModel]) -> Lat
     is_other = np.concatenate([np.arange(len(m.weights)) >= len(m.packed) for m in mixtures])
     order = np.argsort(is_other, kind="stable")
     probabilities = np.vstack([mixture.probabilities for mixture in mixtures])
-    packed, others = (
-        concatenate([m.packed for m in mixtures]),
-        sum((m.others for m in mixtures), ()),
-    )
+    packed = concatenate([m.packed for m in mixtures])
+    others = sum((m.others for m in mixtures), ())
     return LatentClassModel(
         shares[order] / shares.sum(), probabilities[order], mixtures[0].n_levels, packed, others
     )

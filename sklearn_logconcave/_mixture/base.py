@@ -70,11 +70,8 @@ class GroupEstimator(MetaEstimator):
         """
         if not (settings := self._changed_settings()):
             return None
-        names = (
-            ["exact", "copula", "ica"]
-            if n_features <= MAX_EXACT_FEATURES
-            else ["copula", "ica", "exact"]
-        )
+        is_narrow = n_features <= MAX_EXACT_FEATURES
+        names = ["exact", "copula", "ica"] if is_narrow else ["copula", "ica", "exact"]
         for name in names if self.family == "auto" else [self.family]:
             template = type(FAMILIES[name]())()
             if set(settings) <= set(template.get_params()):

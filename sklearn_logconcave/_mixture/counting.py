@@ -17,7 +17,7 @@ from .._latent_class.gaussian import Covariance, GaussianClasses, GaussianFamily
 from .._latent_class.priors import MAX_COMPONENTS, affordable_components
 from .initialisation import distinct_starts
 from .pilot import Pilot, Start
-from .selection import REDRAWS, best_start, held_out_scores
+from .selection import REDRAWS, best_start, held_out_scores, quick_families
 
 _ERRORS = 1.5  # by which more components must lead
 _PATIENCE = 2  # counts without a lead
@@ -58,7 +58,7 @@ def choose_count(
 def _count_scores(pilot: Pilot, k: int, families: Sequence[str]) -> tuple[Floats, Floats]:
     """Those of the best Gaussian model, and of the best of all."""
     starts, mean = distinct_starts(pilot, k), pilot.data.shares.__matmul__
-    quick = [family for family in families if family != "exact"] or ["copula"]
+    quick = quick_families(families)
     start = starts[best_start(pilot, starts, quick[-1]) if len(starts) > 1 else 0]
     tied = max(
         (_gaussians(pilot, own, "tied") for own in starts),
@@ -80,11 +80,8 @@ def _gaussians(pilot: Pilot, start: Start, covariance: Covariance) -> list[Gauss
     members, models = pilot.responsibilities(start), []
     for train, _ in pilot.splits:
         family = GaussianFamily(pilot.data.take(train), pilot.n_levels, covariance)
-        models.append(
-            family.run(
-                family.start(members[:, train], pilot.imputed[train]), TO_CONVERGENCE[0]
-            ).model
-        )
+        first = family.start(members[:, train], pilot.imputed[train])
+        models.append(family.run(first, TO_CONVERGENCE[0]).model)
     return models
 
 
@@ -98,13 +95,11 @@ def _scores(pilot: Pilot, models: list[GaussianClasses], family: str | None = No
             return classes.packed.log_density(X)
         data, d = pilot.data.take(train), pilot.d
         labels = classes.draw_labels(data.X, pilot.generator)
-        residuals = data._replace(
-            X=classes.impute(data.X, pilot.generator, labels)[:, :d] - classes.means[labels]
-        )
+        imputed = classes.impute(data.X, pilot.generator, labels)
+        residuals = data._replace(X=imputed[:, :d] - classes.means[labels])
         single = GaussianFamily(residuals, ()).start(np.ones((1, len(train))))
-        shape = fit_components(
-            family, draw_clusters(residuals, single, pilot.generator), (), pilot.generator
-        )
+        clusters = draw_clusters(residuals, single, pilot.generator)
+        shape = fit_components(family, clusters, (), pilot.generator)
         levels = classes.packed.log_joint(np.where(np.arange(X.shape[1]) < d, np.nan, X)).T
         return log_sum(levels + [shape.log_density(X[:, :d] - mean) for mean in classes.means])
 

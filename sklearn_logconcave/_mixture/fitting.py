@@ -114,25 +114,19 @@ class MixtureProblem:
         """
         family, is_chosen = self.mixture.family, any(own.template is None for own in self.entries)
         if not is_chosen or family == "exact":
-            stand_in = (
-                family_of(self.entries[0].template) or "copula" if family == "auto" else family
-            )
-            return self._best_run(k, given, [stand_in], False)
+            stand_in = family_of(self.entries[0].template) or "copula"
+            return self._best_run(k, given, [stand_in if family == "auto" else family], False)
         quick = ["copula", "ica"][: max(self._d, 1)] if family == "auto" else [family]
         if not self.feature_map.n_levels:
             with suppress(UnfittableError):
                 exact = ["exact"] * (family == "auto" and self._d <= MAX_EXACT_FEATURES)
-                return self._unless_flat(
-                    k, given, exact if exact and self._d == 1 else exact + quick
-                )
+                families = exact if exact and self._d == 1 else exact + quick
+                return self._unless_flat(k, given, families)
         return self._best_run(k, given, quick, True)
 
     def _unless_flat(self, k: int | None, given: GivenStart, families: list[str]) -> Outcome:
-        complete = self.data.X[~np.isnan(self.data.X).any(axis=1)]
-        if (
-            len(complete) == len(self.data.X)
-            and principal_axes(complete, self.data.precision).flat.any()
-        ):
+        X = self.data.X
+        if not np.isnan(X).any() and principal_axes(X, self.data.precision).flat.any():
             raise UnfittableError
         outcome = self._best_run(k, given, families, False)
         members = outcome.result.responsibilities * outcome.data.shares + 1e-300
@@ -175,10 +169,8 @@ class MixtureProblem:
     def _starts(self, k: int, given: GivenStart, families: list[str]) -> Choice:
         pilot, method, n_init = self._pilot, self.mixture.init_params, self.mixture.n_init
         is_ordered = given.labels is not None or given.means is not None
-        family, count = (
-            None,
-            k if is_ordered else max(k - sum(own.is_noise for own in self.entries), 1),
-        )
+        count = k if is_ordered else max(k - sum(own.is_noise for own in self.entries), 1)
+        family = None
         if given.labels is not None:
             rows = encode_data(self.rows, self.feature_map)
             rows = rows._replace(X=pilot.standardised(rows.X))
@@ -227,10 +219,9 @@ class MixtureProblem:
 
     def _continuous_table(self, entry: Entry, data: Data) -> Floats:
         """At the places of the user's rows. Only this package's families get imputed values."""
+        source = data if type(entry.template) in OWN_FAMILIES else self.data
         table = np.full((self.n_rows, self._d), np.nan)
-        table[data.row_places] = (data if type(entry.template) in OWN_FAMILIES else self.data).X[
-            :, : self._d
-        ]
+        table[data.row_places] = source.X[:, : self._d]
         return table
 
     def _tol(self, family: str) -> float:

@@ -46,8 +46,7 @@ def checked_start(
         if labels.shape != shape[:1] or not np.isin(labels, np.arange(-1, k)).all():
             raise ValueError(
                 f"labels_init must have a label for each of the {shape[0]} rows of X: a "
-                "component's "
-                f"number below {k}, or -1 where it is unknown."
+                f"component's number below {k}, or -1 where it is unknown."
             )
         labels = labels.astype(np.intp) if labels.max() >= 0 else None
     return GivenStart(means, weights, labels)
@@ -102,16 +101,13 @@ def beside_fixed(
     theirs that the fixed ones explain least, or they would swallow those, and first grow as
     Gaussians: a log-concave component cannot leave its first rows.
     """
-    k, scores = (
-        len(clusters) + len(noise),
-        {j: own.fit(data, FitOptions()).in_use(data) for j, own in fixed.items()},
-    )
+    k = len(clusters) + len(noise)
+    scores = {j: own.fit(data, FitOptions()).in_use(data) for j, own in fixed.items()}
     given = [j for j in fixed if j not in noise]
     members = clusters * data.shares
     members /= np.maximum(members.sum(axis=1, keepdims=True), 1e-300)
-    explained = np.array([members @ np.maximum(scores[j], -1e6) for j in given]).reshape(
-        len(given), len(clusters)
-    )
+    explained = np.array([members @ np.maximum(scores[j], -1e6) for j in given])
+    explained = explained.reshape(len(given), len(clusters))
     others = np.delete(clusters, linear_sum_assignment(-explained)[1], axis=0)
 
     responsibilities = np.ones((k, len(data.X)))

@@ -97,9 +97,8 @@ class LogConcaveFamily(Family[Mixture]):
         responsibilities = _posterior(weights, log_densities)[0]
         result = self.run(responsibilities, tol, max_iter, verbose, [fit.mle for fit in fits])
         # A short run has no gains of its own to judge by.
-        if len(result.lower_bounds) <= _PATIENCE and _are_small(
-            [before, *result.lower_bounds], tol
-        ):
+        is_short = len(result.lower_bounds) <= _PATIENCE
+        if is_short and _are_small([before, *result.lower_bounds], tol):
             return result._replace(converged=True)
         return result
 

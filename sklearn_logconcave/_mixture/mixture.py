@@ -383,12 +383,9 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         ]
         self.n_components_, self.weights_ = len(result.fits), result.weights
         self._feature_map, self._has_min_scales = feature_map, outcome.has_min_scales
-        is_chosen = any(own is None for own in self._given_estimators)
-        self.family_ = (
-            (self._is_default and family_of(entries[0].template)) or outcome.family
-            if is_chosen
-            else None
-        )
+        self.family_ = None
+        if any(own is None for own in self._given_estimators):
+            self.family_ = (self._is_default and family_of(entries[0].template)) or outcome.family
         if outcome.count_scores is not None:
             self.count_scores_ = outcome.count_scores
         elif self.n_components != "auto":
@@ -405,11 +402,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         for name in ("mle_", "distribution_"):
             self.__dict__.pop(name, None)
             if has_distributions:
-                setattr(
-                    self,
-                    name,
-                    mix(result.weights, [getattr(fit, name) for fit in self.estimators_]),
-                )
+                components = [getattr(fit, name) for fit in self.estimators_]
+                setattr(self, name, mix(result.weights, components))
 
     def _describe_rows(self, X: Any, rows: Floats, data: Data, outcome: Outcome) -> None:
         """The attributes that need the training rows."""
@@ -510,9 +504,8 @@ class LogConcaveMixture(DensityMixin, GroupEstimator):
         labels = np.empty(count, dtype=np.intp)
 
         def draw_rows(pending: np.ndarray, attempt: int) -> Floats:
-            labels[pending] = own = generator.choice(
-                self.n_components_, len(pending), p=self.weights_
-            )
+            own = generator.choice(self.n_components_, len(pending), p=self.weights_)
+            labels[pending] = own
             draws = np.empty((len(pending), self.n_features_in_))
             for j in np.unique(own):
                 draws[own == j] = self._draw_from(self.estimators_[j], np.sum(own == j), generator)

@@ -82,11 +82,8 @@ class ProductDensity(TableDensity):
         size: float,
         rows: Floats,
     ) -> None:
-        self._feature_map, self._probabilities, self.estimator_ = (
-            feature_map,
-            probabilities,
-            density,
-        )
+        self._feature_map, self._probabilities = feature_map, probabilities
+        self.estimator_ = density
         self.n_samples_, self.converged_ = size, has_converged(density)
         continuous = rows[:, : len(feature_map.continuous)]
         has_both = density is None or scores_by_its_distribution(density, continuous)
@@ -106,9 +103,8 @@ class ProductDensity(TableDensity):
         return TableDistribution(feature_map, latent)
 
     def level_probabilities(self, feature: int) -> Floats:
-        return self._joint(None).latent.probabilities_of(
-            self._feature_map.discrete.tolist().index(feature)
-        )[0]
+        number = self._feature_map.discrete.tolist().index(feature)
+        return self._joint(None).latent.probabilities_of(number)[0]
 
     def _score_rows(self, rows: Floats) -> Floats:
         (rows, unseen), d = self._encoder.known(rows), len(self._feature_map.continuous)

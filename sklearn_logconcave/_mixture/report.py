@@ -63,7 +63,6 @@ def component_misfit(result: Result, data: Data) -> str:
     j = max(misfits, key=lambda j: misfits[j].distance)
     return (
         f"The rows of component {j} do not look log-concave in {misfits[j].name}: the fitted CDF "
-        "is "
-        f"{misfits[j].distance:.2f} from theirs. Try more components, n_components='auto', or the "
-        "logarithm of a feature with a heavy tail."
+        f"is {misfits[j].distance:.2f} from theirs. Try more components, n_components='auto', or "
+        "the logarithm of a feature with a heavy tail."
     )

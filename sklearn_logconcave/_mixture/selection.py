@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.selection import first_adequate, out_of_fold
+from .._base.selection import first_adequate, leads, out_of_fold
 from .._core.arrays import Floats, one_hot, posterior, weighted_covariance
 from .._core.random import pick
 from .._latent_class.components import draw_clusters, fit_components
@@ -36,11 +36,14 @@ class Choice(NamedTuple):
 def choose_start(pilot: Pilot, k: int, families: Sequence[str]) -> Choice:
     starts = distinct_starts(pilot, k)
     if len(starts) > 1:
-        quick = [family for family in families if family != "exact"] or ["copula"]
-        starts.insert(
-            0, starts.pop(best_start(pilot, starts, choose_family(pilot, starts[0], quick)))
-        )
+        family = choose_family(pilot, starts[0], quick_families(families))
+        starts.insert(0, starts.pop(best_start(pilot, starts, family)))
     return Choice(starts, choose_family(pilot, starts[0], families))
+
+
+def quick_families(families: Sequence[str]) -> list[str]:
+    """For the many trial fits, which the exact family is too slow for."""
+    return [family for family in families if family != "exact"] or ["copula"]
 
 
 def best_start(pilot: Pilot, starts: list[Start], family: str) -> int:
@@ -79,11 +82,9 @@ def choose_family(pilot: Pilot, start: Start, families: Sequence[str]) -> str:
     if len(families) == 1:
         return families[0]
     scores = {family: held_out_scores(pilot, start, family, 0) for family in families}
+    best = max(scores, key=lambda family: pilot.data.shares @ scores[family])
     for family, errors in _FAMILY_ERRORS.items():
-        if (
-            family in scores
-            and first_adequate({family: scores[family]} | scores, pilot.data, errors) == family
-        ):
+        if family in scores and not leads(scores[best], scores[family], pilot.data, errors):
             return family
     return first_adequate(scores, pilot.data, 0)
 
@@ -101,10 +102,8 @@ def _quick_fit(
 ) -> LatentClassModel:
     """Log-concave components for some of the pilot's rows, whose labels are drawn."""
     data, generator = pilot.data.take(rows), pilot.generator
-    gaussian, imputed = (
-        GaussianFamily(data, pilot.n_levels),
-        start.classes.impute(data.X, generator),
-    )
+    gaussian = GaussianFamily(data, pilot.n_levels)
+    imputed = start.classes.impute(data.X, generator)
     responsibilities = pilot.responsibilities(start)[:, rows]
     for remaining in range(redraws if len(responsibilities) > 1 else 0, -1, -1):
         labels = pick(responsibilities.T, generator.random((len(rows), 1)))[:, 0]

@@ -67,10 +67,8 @@ class Band:
 
 def curve(subject: Subject, kind: str, x: Floats) -> Floats:
     """Of all the subjects, the cured ones included."""
-    distribution, uncured = (
-        subject.distribution,
-        1 - getattr(subject.estimator, "cure_fraction_", 0),
-    )
+    distribution = subject.distribution
+    uncured = 1 - getattr(subject.estimator, "cure_fraction_", 0)
     if kind == "survival":
         return 1 - uncured + uncured * distribution.sf(x)
     if kind == "hazard":

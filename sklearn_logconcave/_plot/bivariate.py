@@ -138,10 +138,8 @@ def hdr(
     layers: list[tuple[Any, Any]] = [(np.inf, shades)]
     if cmap is None and colors is None and colour:
         # Transparent, so that another group's regions show through.
-        layers, style = (
-            [(np.inf, [colour] * len(levels))],
-            {"alpha": 0.6 / (len(levels) + 1), **style},
-        )
+        layers = [(np.inf, [colour] * len(levels))]
+        style = {"alpha": 0.6 / (len(levels) + 1), **style}
     elif cmap is None and colors is None and subject.components:
         # Each component colours the part of a region in which it leads the others.
         joint = np.maximum(surface.layers, -1e300)

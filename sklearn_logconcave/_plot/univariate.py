@@ -79,10 +79,8 @@ def log_density(ax: Any, subject: Subject, **style: Any) -> Any:
     line = _draw_curve(ax, subject, grid, heights, "log-density", **style)
     colour = line.get_color()
     if len(knots):
-        heights, label = (
-            subject.estimator.mle_.logpdf(knots),
-            data_label(subject.name, "MLE's knots"),
-        )
+        heights = subject.estimator.mle_.logpdf(knots)
+        label = data_label(subject.name, "MLE's knots")
         ax.plot(knots, heights, "o", markersize=4, color=colour, label=label)
     # A smoothed or steep tail would squeeze the rest into a line.
     bottom, top = ax.get_ylim()

@@ -71,10 +71,8 @@ def fit_linear(
         effects += np.outer(offsets - effects @ means, along)
         slopes, intercept = slopes + intercept * along, 0.0
         ordinary = ordinary._replace(X=(y - X @ slopes)[~outliers, None] / scale)
-        pieces, centre = (
-            fit_pieces(ordinary, max(least, _EXACT) if n_spare > 0 else 1.0),
-            0.0,
-        )
+        pieces = fit_pieces(ordinary, max(least, _EXACT) if n_spare > 0 else 1.0)
+        centre = 0.0
 
     covariance = effects.T @ (effects * shares[:, None]) / data.size
     # Residuals are smaller than the errors of new rows, by what the coefficients have taken up.

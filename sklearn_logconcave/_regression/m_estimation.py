@@ -52,9 +52,8 @@ def minimise(problem: Problem, loss: Loss, start: Floats, tol: float, max_iter: 
         step = np.linalg.solve(problem.hessian(second), gradient)
         # Where the loss is nearly straight, Newton's step would leave the data far behind.
         step *= min(1, np.abs(residuals).max() / np.abs(step).max())
-        coefficients = coefficients + step * _step_length(
-            problem, loss, residuals, step, gradient @ step
-        )
+        length = _step_length(problem, loss, residuals, step, gradient @ step)
+        coefficients = coefficients + step * length
     return Estimate(coefficients, loss, max_iter, False)
 
 

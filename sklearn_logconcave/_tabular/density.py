@@ -214,12 +214,10 @@ class AutoLogConcaveDensity(TableDensity):
             raise ValueError(f"groups needs one value for each of the {len(rows)} rows of X.")
         if isinstance(self.cv, numbers.Number | str | None):
             count = check_count(self.cv, "cv, if not a splitter,", 2)
-            labels = None if groups is None else np.unique(groups, return_inverse=True)[1]
-            return (
-                None
-                if labels is None
-                else assign_folds(labels, count, as_generator(self.random_state))
-            )
+            if groups is None:
+                return None
+            labels = np.unique(groups, return_inverse=True)[1]
+            return assign_folds(labels, count, as_generator(self.random_state))
         folds = np.full(len(rows), -1)
         try:
             for fold, (_, test) in enumerate(check_cv(self.cv).split(rows, y, groups)):

@@ -113,10 +113,8 @@ def _likeliest_rows(data: Data) -> np.ndarray:
     for _ in range(MAX_ITER):
         family = GaussianFamily(data.take(rows), (), min_scale=_MIN_SCALE)
         scores = family.start(np.ones((1, len(rows)))).packed.log_density(data.X)
-        before, rows = (
-            rows,
-            np.flatnonzero(scores >= weighted_quantile(scores, data.shares, _TRIMMED)),
-        )
+        least = weighted_quantile(scores, data.shares, _TRIMMED)
+        before, rows = rows, np.flatnonzero(scores >= least)
         if np.array_equal(rows, before):
             break
     return rows

@@ -214,11 +214,9 @@ class LogConcaveOutlierDetector(OutlierMixin, WholeTableEstimator):
         return scores + unseen
 
     def _score(self, table: Any, rows: Floats) -> Floats:
-        return (
-            self.estimator_.score_samples(table)
-            if self._ensemble is None
-            else self._ensemble_scores(rows)
-        )
+        if self._ensemble is None:
+            return self.estimator_.score_samples(table)
+        return self._ensemble_scores(rows)
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """Each row's score, shape (n_samples,); lower is stranger."""

@@ -194,9 +194,8 @@ def _stratifier(folds: list[Fold], trees: list[Candidate], limit: int) -> int | 
     for j, values in enumerate(fold.given.T):
         if 2 < _count_strata(folds, j) <= limit:
             strata, labels = np.unique(values, return_inverse=True)
-            scores = family.start(one_hot(labels, len(strata))).packed.log_density(
-                held_out.X, ROUGH
-            )
+            model = family.start(one_hot(labels, len(strata))).packed
+            scores = model.log_density(held_out.X, ROUGH)
             if leads(scores, rival, held_out, errors=0):
                 # A row of a stratum that this fold lacks is left to the trees.
                 means[j] = held_out.shares @ np.maximum(scores, rival)

@@ -300,9 +300,8 @@ class CensoredLogConcaveDensity(MLEEstimator):
         if self.cure_fraction_ and follow_up_is_short(data, self.mle_, self.cure_fraction_):
             yield (
                 "Follow-up is too short to tell a cure from a late event: events still happen "
-                "where "
-                f"it ends, so cure_fraction_={self.cure_fraction_:.2f} is only an upper bound. "
-                "Follow the subjects for longer, or pass cure=False."
+                f"where it ends, so cure_fraction_={self.cure_fraction_:.2f} is only an upper "
+                "bound. Follow the subjects for longer, or pass cure=False."
             )
 
     def _details(self) -> Report:

@@ -49,9 +49,8 @@ def rows_by_pattern(X: Floats) -> Iterator[np.ndarray]:
     """The positions of some rows that miss the same features, until none with a NaN is left."""
     missing = np.isnan(X)
     order = np.lexsort(missing.T)
-    for rows in np.split(
-        order, np.flatnonzero((missing[order[1:]] != missing[order[:-1]]).any(axis=1)) + 1
-    ):
+    changes = (missing[order[1:]] != missing[order[:-1]]).any(axis=1)
+    for rows in np.split(order, np.flatnonzero(changes) + 1):
         if missing[rows[:1]].any():
             yield from np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
 
@@ -64,9 +63,8 @@ def gaussian_conditional(mean: Floats, covariance: Floats, X: Floats) -> tuple[F
     root = np.linalg.cholesky(correlation + 1e-14 * np.eye(len(missing)))
     slopes = root[seen:, :seen] @ np.linalg.inv(root[:seen, :seen])
     expected = np.einsum("nj,ij->ni", ((X - mean) / deviations)[:, ~missing], slopes)
-    return mean[missing] + deviations[missing] * expected, deviations[missing, None] * root[
-        seen:, seen:
-    ]
+    factor = deviations[missing, None] * root[seen:, seen:]
+    return mean[missing] + deviations[missing] * expected, factor
 
 
 class _Proposal:
@@ -79,19 +77,16 @@ class _Proposal:
         self._centres, root = gaussian_conditional(mean, covariance, X)
         self._roots = _WIDENING * np.broadcast_to(root, (len(X), *root.shape))
         noise, log_noise = logistic_points(len(root))
-        self.noise, self.log_noise = (
-            noise[: _POINTS if len(root) == 1 else None],
-            log_noise[: _POINTS if len(root) == 1 else None],
-        )
+        count = _POINTS if len(root) == 1 else _MOST_POINTS
+        self.noise, self.log_noise = noise[:count], log_noise[:count]
         self._adapt(noise[:_PILOT_POINTS], log_noise[:_PILOT_POINTS])
 
     def weigh(self, noise: Floats, log_noise: Floats) -> tuple[Floats, Floats]:
         """The completed rows at some noise, and the logs of their weights."""
         noise = np.broadcast_to(noise, (len(self._X), *noise.shape[-2:]))
         rows = np.repeat(self._X[:, None], noise.shape[1], axis=1)
-        rows[:, :, np.isnan(self._X[0])] = self._centres[:, None] + np.einsum(
-            "ncj,nij->nci", noise, self._roots
-        )
+        offsets = np.einsum("ncj,nij->nci", noise, self._roots)
+        rows[:, :, np.isnan(self._X[0])] = self._centres[:, None] + offsets
         values = self._log_density(rows.reshape(-1, rows.shape[2])).reshape(rows.shape[:2])
         log_volumes = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
         return rows, values + log_volumes[:, None] - log_noise[..., -1]

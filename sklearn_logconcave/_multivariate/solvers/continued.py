@@ -58,9 +58,8 @@ class ContinuedFit:
         if self._search is None:
             return tent, tent.as_distribution()._logpdf(self._X)
         log_densities = np.full(len(self._X), -np.inf)
-        log_densities[self._rows] = tent.draped[0] + (
-            tent.problem.log_jacobian - np.log(tent.integral)
-        )
+        log_factor = tent.problem.log_jacobian - np.log(tent.integral)
+        log_densities[self._rows] = tent.draped[0] + log_factor
         return tent, log_densities
 
     def _begin(self, data: Data, rows: np.ndarray, start: Distribution | None) -> Tent:

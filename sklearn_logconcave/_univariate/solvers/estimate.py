@@ -75,9 +75,8 @@ def _sample_of(x: Floats, weights: Floats | None, settings: Settings) -> Sample:
         distances = np.abs(x - typical)
         spread = distances.max() if weights is None else np.average(distances, weights=weights)
         if spread < _NARROWEST * settings.min_scale:
-            ends = typical + max(settings.min_scale, 2 * np.spacing(abs(typical))) * np.array(
-                [-0.5, 0.5]
-            )
+            width = max(settings.min_scale, 2 * np.spacing(abs(typical)))
+            ends = typical + width * np.array([-0.5, 0.5])
             return merge_ties(ends.clip(*settings.support or (-np.inf, np.inf)), None)
     sample = merge_ties(x, weights)
     return sample if settings.grid is None else bin_sample(sample, settings.grid)
