@@ -22,8 +22,8 @@ from .._base.selection import (
 )
 from .._core.arrays import Floats
 from .._core.sample_size import lightest_rows, negligible_mass
-from .._latent_class.gaussian import roughly_imputed, small_model
-from .._latent_class.priors import FEWEST_ROWS, RIDGE
+from .._latent_class.gaussian import GaussianClasses, fit_from_kmeans, roughly_imputed, small_model
+from .._latent_class.priors import FEWEST_ROWS, RIDGE, affordable_components
 from .._univariate.sample import merge_ties
 from .._univariate.solvers.active_set import active_set
 from .feature import ContinuousFeature, FeatureMap
@@ -42,9 +42,9 @@ def transform_penalty(size: float) -> float:
     return float(np.log(size) / size)
 
 
-def _members(imputed: Data, generator: np.random.Generator) -> Floats:
-    """Shape (k, n): each row's share of the sample in each component of a small mixture."""
-    return small_model(imputed, imputed, (), generator).responsibilities(imputed.X) * imputed.shares
+def _members(mixture: GaussianClasses, imputed: Data) -> Floats:
+    """Shape (k, n): each row's share of the sample in each component."""
+    return mixture.responsibilities(imputed.X) * imputed.shares
 
 
 def _predictability(candidates: Floats, others: Floats, members: Floats, size: float) -> Floats:
@@ -117,7 +117,8 @@ class _Search:
         choice = list(choice)
         for _ in range(_SWEEPS):
             imputed = roughly_imputed(self.rows(choice)[0], (), generator)
-            members, X = _members(imputed, generator), np.array(imputed.X)
+            members = _members(small_model(imputed, imputed, (), generator), imputed)
+            X = np.array(imputed.X)
             for j, seen in enumerate(self._seen):
                 choice[j] = self.best(j, np.delete(X, j, axis=1), members)
                 X[seen, j] = self._images[j][choice[j], seen]
@@ -169,7 +170,10 @@ def worthwhile_heaping(
         return found
     sample = data.subsample(PILOT_ROWS, generator)
     imputed = roughly_imputed(sample, (), generator)
-    members, kept = _members(imputed, generator), list(found)
+    # As many components as the stack may reach: a few cannot follow a tight curve, and see no cost.
+    k = min(int(np.sqrt(sample.size)), affordable_components(sample.size, len(found)))
+    members = _members(fit_from_kmeans(imputed, imputed, (), k, generator), imputed)
+    kept = list(found)
     for j, (heaping, z) in enumerate(zip(found, sample.X.T)):
         if heaping is not None and (seen := ~np.isnan(z)).any():
             both = np.array([z[seen], heaping.stretch.forward(z[seen])[0]])

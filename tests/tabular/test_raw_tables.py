@@ -244,6 +244,20 @@ def test_a_tie_of_next_to_no_width_needs_no_smoothing():
     assert -np.inf < heaping.gain <= 0
 
 
+def test_heaping_gives_way_to_a_tight_curve(rng):
+    x = rng.uniform(0, 100, 1500)
+    x = np.where(rng.random(1500) < 0.25, 5 * np.round(x / 5), x.round(1))
+    noise = rng.normal(size=1500)
+    unrelated = AutoLogConcaveDensity().fit(np.column_stack([x, noise]))
+    draws = unrelated.sample(5000, random_state=0)[:, 0]
+    assert np.mean(draws % 5 == 0) > 0.1  # without heaping, one step in 50
+
+    curve = AutoLogConcaveDensity().fit(np.column_stack([x, np.sin(x / 8) + 0.005 * noise]))
+    bands = [curve.distribution_.conditional({0: at}).ppf([0.1, 0.9]) for at in range(2, 99, 3)]
+    true_width = 2 * stats.norm.ppf(0.9, scale=0.005)
+    assert np.median(np.diff(bands)) < 2.3 * true_width
+
+
 def test_a_frequent_value_beside_a_heavy_tie_is_not_swallowed(rng):
     sizes = np.concatenate([10 * rng.integers(1, 60, 1200), [528] * 600, [527] * 100])
     table = np.column_stack([sizes, rng.normal(size=len(sizes))])
