@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.selection import first_adequate, leads, out_of_fold
+from .._base.selection import first_adequate, out_of_fold
 from .._core.arrays import Floats, one_hot, posterior, weighted_covariance
 from .._core.random import pick
 from .._latent_class.components import draw_clusters, fit_components
@@ -82,10 +82,11 @@ def choose_family(pilot: Pilot, start: Start, families: Sequence[str]) -> str:
     if len(families) == 1:
         return families[0]
     scores = {family: held_out_scores(pilot, start, family, 0) for family in families}
-    best = max(scores, key=lambda family: pilot.data.shares @ scores[family])
     for family, errors in _FAMILY_ERRORS.items():
-        if family in scores and not leads(scores[best], scores[family], pilot.data, errors):
-            return family
+        if family in scores:
+            preferred_first = {family: scores[family]} | scores
+            if first_adequate(preferred_first, pilot.data, errors) == family:
+                return family
     return first_adequate(scores, pilot.data, 0)
 
 
