@@ -2,7 +2,7 @@
 
 As with the transforms of Box and Cox (1964), the likelihood decides, with the transform's slope. A
 transform can shorten a tail, and can also bend a straight relation. So for a density a feature's
-candidates are compared by how well the others predict them, within a small Gaussian mixture. For a
+candidates are compared by how well the others predict them, within a Gaussian mixture. For a
 classifier they are compared by the log-concave likelihood within the classes.
 """
 
@@ -170,7 +170,7 @@ def worthwhile_heaping(
         return found
     sample = data.subsample(PILOT_ROWS, generator)
     imputed = roughly_imputed(sample, (), generator)
-    # As many components as the stack may reach: a few cannot follow a tight curve, and see no cost.
+    # Many components, as in the stack: a few cannot follow a tight curve, and would see no cost.
     k = min(int(np.sqrt(sample.size)), affordable_components(sample.size, len(found)))
     members = _members(fit_from_kmeans(imputed, imputed, (), k, generator), imputed)
     kept = list(found)
