@@ -47,12 +47,13 @@ def out_of_fold(score: Callable[[np.ndarray, np.ndarray], Floats], splits: Split
     return np.concatenate([score(train, test) for train, test in splits], axis=-1)[..., order]
 
 
-def growing_counts(limit: float) -> Iterator[int]:
-    """1, 2, 3, 4, 6, 9, 13, 19, ..."""
+def growing_counts(limit: int) -> Iterator[int]:
+    """1, 2, 3, 4, 6, 9, 13, 19, ..., with the limit in place of the count that is nearest to it."""
     k = 1
-    while k == 1 or k <= limit:
+    while k * _GROWTH**0.5 < limit:
         yield k
         k = max(round(k * _GROWTH), k + 1)
+    yield limit
 
 
 def mean_and_error(scores: Floats, data: Data) -> tuple[float, float]:

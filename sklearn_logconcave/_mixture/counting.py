@@ -44,7 +44,7 @@ def choose_count(
             print(f"{k:3d} component(s): held-out log-likelihood {summary[k][0]:.4f}", flush=True)
         return first_adequate(dict(sorted(scores.items())), data, _ERRORS)
 
-    for k in [*growing_counts(limit - 1), limit][: max(limit, 1)]:
+    for k in growing_counts(limit):
         chosen = chosen_with(k)
         # A row of small clusters is one log-concave cluster until they are all apart.
         ahead = max(chosen, first_adequate(gaussian, data, _ERRORS))

@@ -226,6 +226,6 @@ def stack(
     if (j := _stratifier(folds, stacked.candidates, limit)) is not None:
         folds = [fold._replace(strata=fold.given[:, j]) for fold in folds]
         n_strata = _count_strata(folds, j)
-        counts = (n_strata * each for each in growing_counts(limit / n_strata))
+        counts = (n_strata * each for each in growing_counts(limit // n_strata))
         stacked = _grown(stacked.candidates, counts, folds, n_jobs, report)
     return _pruned(stacked, folds)

@@ -26,6 +26,14 @@ def test_a_panel_is_fitted_nearly_as_well_as_its_law_allows():
     assert truth - 1 < fit.score_samples(test).mean() < truth
 
 
+@pytest.mark.parametrize("limit", [5, 8, 12])
+def test_a_table_of_many_clusters_gets_all_the_components_allowed(limit, rng):
+    centres = 20 * rng.normal(size=(15, 2))
+    X = rng.normal(size=(600, 2)) + centres[rng.integers(15, size=600)]
+    fit = AutoLogConcaveDensity(max_components=limit, cv=2).fit(X)
+    assert max(k for _, k, _ in fit._stack_weights) == limit
+
+
 @pytest.mark.parametrize("limit", [12, 60])
 def test_strata_keep_to_the_most_components(limit):
     fit = AutoLogConcaveDensity(max_components=limit, cv=2).fit(panel(1500, 1)[0])
