@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Floats, weighted_sum
+from .._core.arrays import Floats, sort_rows, weighted_sum
 from .._core.sample_size import are_counts
 from .distribution import Distribution
 
@@ -42,8 +42,7 @@ class Data(NamedTuple):
         keys, weights = np.nan_to_num(self.X, nan=np.inf), self.row_weights
         if not are_counts(weights):
             weights = np.ldexp(weights, -np.frexp(weights.max())[1])  # or their sums could overflow
-        order = np.lexsort((weights, *keys.T[::-1]))
-        firsts = np.flatnonzero(np.append(True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)))
+        order, firsts = sort_rows(keys, weights)
         totals = np.maximum(np.add.reduceat(weights[order], firsts), 1e-300)
         return self._replace(
             X=self.X[order[firsts]], weights=totals, places=self.row_places[order[firsts]]

@@ -31,20 +31,30 @@ def weighted_covariance(weights: Floats, X: Floats) -> Floats:
     return np.einsum("ij,ik->jk", offsets * weights[:, None], offsets)
 
 
+def sort_rows(X: Floats, *tie_breaks: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """The stable lexicographic order of rows without NaN, and where each distinct one starts in it.
+
+    `lexsort` makes a pass for each column, so it gets only the rows that tie in the first.
+    """
+    order, is_first = np.argsort(X[:, 0]), np.ones(len(X), dtype=bool)
+    leading = X[order, 0]
+    is_first[1:] = leading[1:] != leading[:-1]
+    tied = np.flatnonzero(~(is_first & np.roll(is_first, -1)))
+    rows = np.sort(order[tied])
+    order[tied] = rows[np.lexsort([key[rows] for key in (*tie_breaks, *X.T[::-1])])]
+    ordered = X[order[tied]]
+    is_first[tied[1:]] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    return order, np.flatnonzero(is_first)
+
+
 def merge_rows(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Distinct rows in lexicographic order, and their shares of the weight.
 
     Whole-number weights give the same bits as repeated rows, in any order.
     """
-    order = np.argsort(X[:, 0])
-    first = X[order, 0]
-    if tied := (first[1:] == first[:-1]).any():
-        order = np.lexsort((weights, *X.T[::-1]))
-    X, weights = X.take(order, axis=0), np.ldexp(weights[order], -np.frexp(weights.max())[1])
-    if tied:
-        starts = np.flatnonzero(np.append(True, (X[1:] != X[:-1]).any(axis=1)))
-        X, weights = X[starts], np.add.reduceat(weights, starts)
-    return X, weights / weights.sum()
+    order, firsts = sort_rows(X, weights)
+    totals = np.add.reduceat(np.ldexp(weights[order], -np.frexp(weights.max())[1]), firsts)
+    return X.take(order[firsts], axis=0), totals / totals.sum()
 
 
 def fixed_noise(count: int) -> Floats:
@@ -87,7 +97,8 @@ def one_hot(labels: np.ndarray, count: int) -> Floats:
 
 
 def weighted_quantile(x: Floats, weights: Floats, level: float = 0.5) -> float:
-    order = np.argsort(x)
-    cumulative = np.cumsum(weights[order])
+    # Equal weights need no sort, which would be much of a large table's fit.
+    cumulative = np.cumsum(weights[np.argsort(x)] if np.ptp(weights) else weights)
     # Just off the level, so that rounding cannot decide between two rows.
-    return x[order[np.searchsorted(cumulative, (level - 1e-6) * cumulative[-1])]]
+    rank = np.searchsorted(cumulative, (level - 1e-6) * cumulative[-1])
+    return np.partition(x, rank)[rank]

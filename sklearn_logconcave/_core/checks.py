@@ -60,6 +60,8 @@ def _dates_error(name: str, columns: list[Any]) -> ValueError:
 
 def is_missing(item: Any) -> bool:
     """pandas' missing values are known by name, since pandas is optional."""
+    if isinstance(item, str):  # the usual cell, for which the checks below are slow
+        return False
     if item is None or type(item).__name__ in ("NAType", "NaTType"):
         return True
     return isinstance(item, numbers.Number | np.datetime64) and bool(item != item)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.data import Data
-from .._core.arrays import Bounds, Floats, merge_rows, weighted_quantile
+from .._core.arrays import Bounds, Floats, merge_rows, sort_rows, weighted_quantile
 from .._core.sample_size import are_counts, lightest_rows, negligible_mass
 from .._core.ties import lattice_step, resolution_of, spread_ties
 
@@ -137,10 +137,9 @@ def _distinct_rows(data: Data) -> tuple[Data, np.ndarray]:
     """With their shares, and how many copies of each to fit. `places` has one for each copy."""
     keys = np.where(np.isnan(data.X), np.inf, data.X)
     X, shares = merge_rows(keys, data.row_weights)
-    order = np.lexsort(keys.T[::-1])
+    order, firsts = sort_rows(keys)
     # A heavy row is still one observation, unless the weights are counts.
     seen = data.row_weights[order] if are_counts(data.row_weights) else np.ones(len(order))
-    firsts = np.flatnonzero(np.append(True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)))
     counts = np.add.reduceat(seen, firsts)
     kept = np.flatnonzero(~lightest_rows(shares, negligible_mass(data.size)))
     fitted_share = min(MAX_FITTED_ROWS / counts[kept].sum(), 1)
