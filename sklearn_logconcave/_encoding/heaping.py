@@ -43,28 +43,32 @@ def find_heaping(cells: Floats, shares: Floats, counts: Floats) -> Heaping | Non
     # A lone bin needs no smoothing, and may be so narrow that its kernel would fill the memory.
     spread = bandwidth / width if len(edges) > 2 else 1
 
-    def smoothed(weights: Floats) -> Floats:
+    def smoothed(weights: Floats, even_share: float = _EVEN_SHARE) -> Floats:
         masses = gaussian_filter1d(np.bincount(bins, weights, len(edges) - 1), spread)
-        return masses + _EVEN_SHARE * shares.sum() / len(masses)
+        return masses + even_share * shares.sum() / len(masses)
 
-    def kept(seen: Floats, trust: float) -> Floats:
+    def kept(seen: Floats, trust: float = 1.0) -> Floats:
         return shares / counts * np.where(seen > 1, trust * (seen - _DISCOUNT), 0)
 
-    marginal = smoothed(shares)
+    # Each value's density over the smooth one is 1 + trust * excess.
+    marginal, removed = smoothed(shares), smoothed(kept(counts), 0)
+    left_out, fitted = (
+        (kept(seen) * width / widths - removed[bins]) / marginal[bins]
+        for seen in (counts - 1, counts)
+    )
 
-    def gain(seen: Floats, trust: float) -> float:
-        rest = smoothed(shares - kept(counts, trust))[bins]
-        return float(shares @ np.log((kept(seen, trust) * width / widths + rest) / marginal[bins]))
+    def gain(excess: Floats, trust: float) -> float:
+        return float(shares @ np.log1p(trust * excess))
 
-    best = minimize_scalar(lambda trust: -gain(counts - 1, trust), bounds=(0, 1)).x.round(2)
+    best = minimize_scalar(lambda trust: -gain(left_out, trust), bounds=(0, 1)).x.round(2)
     own = kept(counts, best)
     knots = np.union1d(cells[own > 0], edges)
     heaped = np.interp(knots, edges, np.append(0, smoothed(shares - own).cumsum()))
     heaped += _ramps(knots, cells[own > 0], own[own > 0])
     images = np.interp(heaped, np.append(0, marginal.cumsum()), edges)
     rising = np.append(True, np.diff(np.maximum.accumulate(images)) > 0)
-    honest = gain(counts - 1, best)
-    return Heaping(Stretch(knots[rising], images[rising]), honest, gain(counts, best) - honest)
+    honest = gain(left_out, best)
+    return Heaping(Stretch(knots[rising], images[rising]), honest, gain(fitted, best) - honest)
 
 
 def _ramps(knots: Floats, cells: Floats, masses: Floats) -> Floats:
