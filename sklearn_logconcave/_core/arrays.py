@@ -39,10 +39,12 @@ def sort_rows(X: Floats, *tie_breaks: Floats) -> tuple[np.ndarray, np.ndarray]:
     order, is_first = np.argsort(X[:, 0]), np.ones(len(X), dtype=bool)
     leading = X[order, 0]
     is_first[1:] = leading[1:] != leading[:-1]
-    tied = np.flatnonzero(~(is_first & np.roll(is_first, -1)))
+    if is_first.all():
+        return order, np.arange(len(X))
+    tied = np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
     rows = np.sort(order[tied])
     order[tied] = rows[np.lexsort([key[rows] for key in (*tie_breaks, *X.T[::-1])])]
-    ordered = X[order[tied]]
+    ordered = X.take(order[tied], axis=0)
     is_first[tied[1:]] = (ordered[1:] != ordered[:-1]).any(axis=1)
     return order, np.flatnonzero(is_first)
 
