@@ -244,6 +244,18 @@ def test_a_tie_of_next_to_no_width_needs_no_smoothing():
     assert -np.inf < heaping.gain <= 0
 
 
+@pytest.mark.parametrize("heaped_share", [0.0, 0.2, 0.6])
+def test_heaping_gains_the_divergence_from_the_smooth_density(rng, heaped_share):
+    values = np.arange(200)
+    probabilities = (1 - heaped_share) / 200 + heaped_share / 20 * (values % 10 == 5)
+    counts = rng.multinomial(100_000, probabilities).astype(float)
+    cells = (values[:, None] - 100 + np.array([-0.5, 0.5])) / 50
+    shares = counts / counts.sum()
+    heaping = find_heaping(cells, shares, counts)
+    assert heaping.gain == pytest.approx(shares @ np.log(200 * probabilities), abs=0.005)
+    assert 0 <= heaping.optimism < 2 * 200 / counts.sum()  # Akaike's is one nat for each value
+
+
 def test_heaping_gives_way_to_a_tight_curve(rng):
     x = rng.uniform(0, 100, 1500)
     x = np.where(rng.random(1500) < 0.25, 5 * np.round(x / 5), x.round(1))
