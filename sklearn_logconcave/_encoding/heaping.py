@@ -43,17 +43,17 @@ def find_heaping(cells: Floats, shares: Floats, counts: Floats) -> Heaping | Non
     # A lone bin needs no smoothing, and may be so narrow that its kernel would fill the memory.
     spread = bandwidth / width if len(edges) > 2 else 1
 
-    def smoothed(weights: Floats, even_share: float = _EVEN_SHARE) -> Floats:
+    def smoothed(weights: Floats) -> Floats:
         masses = gaussian_filter1d(np.bincount(bins, weights, len(edges) - 1), spread)
-        return masses + even_share * shares.sum() / len(masses)
+        return masses + _EVEN_SHARE * shares.sum() / len(masses)
 
     def kept(seen: Floats, trust: float = 1.0) -> Floats:
         return shares / counts * np.where(seen > 1, trust * (seen - _DISCOUNT), 0)
 
     # Each value's density over the smooth one is 1 + trust * excess.
-    marginal, removed = smoothed(shares), smoothed(kept(counts), 0)
+    marginal, rest = smoothed(shares), smoothed(shares - kept(counts))
     left_out, fitted = (
-        (kept(seen) * width / widths - removed[bins]) / marginal[bins]
+        (kept(seen) * width / widths + rest[bins]) / marginal[bins] - 1
         for seen in (counts - 1, counts)
     )
 
