@@ -57,11 +57,15 @@ def with_other_dtypes(table, **options):
     return table.convert_dtypes(**options).astype({} if options else text)
 
 
+def as_arrow(table):
+    return pa.Table.from_pandas(table, preserve_index=False)
+
+
 CONTAINERS = [
     through_csv,
     with_other_dtypes,
-    pl.from_pandas,
-    lambda table: pa.Table.from_pandas(table, preserve_index=False),
+    lambda table: pl.from_arrow(as_arrow(table)),  # polars 1.0's `from_pandas` fails on some NaN
+    as_arrow,
     lambda table: with_other_dtypes(table, dtype_backend="pyarrow"),
 ]
 
