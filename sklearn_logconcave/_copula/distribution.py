@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtr, ndtri, ndtri_exp
 
-from .._core.arrays import Floats
+from .._core.arrays import Floats, log_det_triangular
 from .._core.random import Seeds, row_uniforms
 from .._multivariate.distributions.base import MultivariateDistribution
 from .._multivariate.distributions.missing import gaussian_conditional
@@ -86,7 +86,7 @@ class GaussianCopula(MultivariateDistribution, kind="gaussian_copula"):
 
     def _log_copula(self, scores: Floats) -> Floats:
         independent = change_frame(scores, np.zeros(self.n_features), self._decorrelation)
-        return 0.5 * (scores**2 - independent**2).sum(axis=1) - np.log(np.diag(self._factor)).sum()
+        return 0.5 * (scores**2 - independent**2).sum(axis=1) - log_det_triangular(self._factor)
 
     def _draw(self, count: int, generator: np.random.Generator) -> Floats:
         scores = self._factor @ generator.normal(size=(self.n_features, count))
@@ -185,5 +185,5 @@ class GaussianCopula(MultivariateDistribution, kind="gaussian_copula"):
 
     def entropy(self) -> float:
         """The differential entropy, in nats."""
-        dependence = np.log(np.diag(self._factor)).sum()
+        dependence = log_det_triangular(self._factor)
         return float(sum(margin.entropy() for margin in self.margins) + dependence)

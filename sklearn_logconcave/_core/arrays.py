@@ -70,6 +70,12 @@ def geometric_mean(values: Any) -> float:
     return smallest and smallest * float(np.exp(np.mean(np.log(values) - np.log(smallest))))
 
 
+def log_det_triangular(matrices: Floats) -> Any:
+    """The log-determinants, over the last two axes, of Cholesky factors or their inverses."""
+    # NumPy 1.26 rounds the log of a strided view by where in memory its output happens to lie.
+    return np.log(matrices.diagonal(axis1=-2, axis2=-1).copy()).sum(axis=-1)
+
+
 def log_sum(terms: Floats) -> Floats:
     """`logsumexp` over the first axis, without its overhead, and in an order of its own."""
     top = terms.max(axis=0)

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._base.data import Data
 from .._base.em import MAX_ITER, TOL, Family, Run, run_em
-from .._core.arrays import Floats, one_hot, posterior
+from .._core.arrays import Floats, log_det_triangular, one_hot, posterior
 from .._core.random import pick
 from .._packed._normal import Normals
 from .._packed.components import EVERY_COMPONENT, ROUGH, gaussians
@@ -48,7 +48,7 @@ class GaussianClasses:
         return LatentClassModel(self.weights, self.probabilities, self.n_levels, components)
 
     def normals(self) -> Normals:
-        log_jacobians = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        log_jacobians = log_det_triangular(self.roots)
         precisions = self.roots.swapaxes(1, 2) @ self.roots
         return Normals(self.roots, log_jacobians, self.covariances, precisions, True)
 

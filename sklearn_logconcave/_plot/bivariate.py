@@ -115,7 +115,7 @@ def _thresholds(subject: Subject, surface: Surface, levels: list[float]) -> list
         return [
             subject.distribution.highest_density_region(level).log_threshold for level in levels
         ]
-    heights = np.sort(surface.values, axis=None)[::-1]
+    heights = -np.sort(-surface.values, axis=None)
     area = np.ptp(surface.first) * np.ptp(surface.second) / (_RESOLUTION - 1) ** 2
     levels = [check_number(level, "level", 0, 1) for level in levels]
     return np.interp(levels, np.exp(heights).cumsum() * area, heights).tolist()

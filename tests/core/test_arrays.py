@@ -1,9 +1,14 @@
-"""Sorting, merging and quantiles of rows, against plain Python and NumPy."""
+"""Operations on arrays, against plain Python and NumPy."""
 
 import numpy as np
 import pytest
 
-from sklearn_logconcave._core.arrays import merge_rows, sort_rows, weighted_quantile
+from sklearn_logconcave._core.arrays import (
+    log_det_triangular,
+    merge_rows,
+    sort_rows,
+    weighted_quantile,
+)
 
 
 def tied_rows(n, d, n_leading):
@@ -42,3 +47,10 @@ def test_a_weighted_quantile_is_that_of_repeated_values(n, most_copies, level):
     x.setflags(write=False)
     expected = np.quantile(np.repeat(x, copies), level, method="inverted_cdf")
     assert weighted_quantile(x, copies / copies.sum(), level) == expected
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 3), (4, 9, 9), (2, 0, 0)])
+def test_the_log_determinant_of_triangular_matrices(shape, rng):
+    matrices = np.tril(rng.uniform(0.5, 2, shape))
+    expected = np.linalg.slogdet(matrices)[1]
+    np.testing.assert_allclose(log_det_triangular(matrices), expected, atol=1e-12)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import logit, logsumexp
 from scipy.stats import qmc
 
-from ..._core.arrays import Floats, posterior
+from ..._core.arrays import Floats, log_det_triangular, posterior
 from ..._core.random import Seeds, pick, row_uniforms
 from ..._univariate.distributions.piecewise import PiecewiseLogLinear
 from ..._univariate.distributions.tabulate import tabulate_around
@@ -88,7 +88,7 @@ class _Proposal:
         offsets = np.einsum("ncj,nij->nci", noise, self._roots)
         rows[:, :, np.isnan(self._X[0])] = self._centres[:, None] + offsets
         values = self._log_density(rows.reshape(-1, rows.shape[2])).reshape(rows.shape[:2])
-        log_volumes = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
+        log_volumes = log_det_triangular(self._roots)
         return rows, values + log_volumes[:, None] - log_noise[..., -1]
 
     def _adapt(self, noise: Floats, log_noise: Floats) -> None:
@@ -119,7 +119,7 @@ def draw(
     for step in range(_METROPOLIS_STEPS):
         uniforms = row_uniforms(seeds, count * (m + 1), 3 + step).reshape(len(X), count, -1)
         trials, trial_weights = proposal.weigh(*_logistic(uniforms[:, :, 1:]))
-        taken = trial_weights > log_weights + np.log(uniforms[:, :, 0])
+        taken = trial_weights > log_weights + np.log(uniforms[:, :, 0].copy())
         rows[taken], log_weights[taken] = trials[taken], trial_weights[taken]
     return rows
 
